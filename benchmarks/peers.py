@@ -1,0 +1,82 @@
+"""Time napari-maxtree beside DIPlib, Higra and Pylena in one run, and print Markdown tables.
+
+Usage: python benchmarks/peers.py
+"""
+
+import statistics
+import time
+
+import diplib
+import higra
+import numpy as np
+import pylena
+
+import napari_maxtree as mt
+from images import benchmark_images
+
+AREA = 100
+ROUNDS = 7
+
+
+def race(ours, theirs):
+    """Median milliseconds of each, taking turns so that both meet the same machine."""
+    times = [], []
+    for _ in range(ROUNDS + 1):
+        for function, record in zip((ours, theirs), times, strict=True):
+            start = time.perf_counter()
+            function()
+            record.append(1000 * (time.perf_counter() - start))
+    return [statistics.median(record[1:]) for record in times]  # the first round warms up
+
+
+def whole_opening(image):
+    def peer():
+        return np.asarray(diplib.AreaOpening(image, filterSize=AREA, connectivity=1))
+
+    if not np.array_equal(mt.area_opening(image, AREA), peer()):
+        raise SystemExit("The result differs from DIPlib's.")
+    return race(lambda: mt.area_opening(image, AREA), peer)
+
+
+def build_and_area(image):
+    if image.dtype != np.uint8:
+        return None  # Pylena takes 8-bit images only
+    build = pylena.morpho.maxtree if image.ndim == 2 else pylena.morpho.maxtree3d
+    return race(
+        lambda: mt.max_tree(image).attribute("area"),
+        lambda: build(image, 2 * image.ndim).compute_area(),
+    )
+
+
+def refilter(image):
+    tree = mt.max_tree(image)
+    k = (float(image.max()) - float(image.min())) / 50
+    steps = np.eye(image.ndim, dtype=int)
+    graph = higra.get_nd_regular_implicit_graph(image.shape, np.concatenate([steps, -steps]))
+    peer_tree, altitudes = higra.component_tree_max_tree(graph, image)
+    area = higra.attribute_area(peer_tree)
+    return race(
+        lambda: tree.filter("area", AREA, image.size // 10, k=k),
+        lambda: higra.reconstruct_leaf_data(peer_tree, altitudes, area < AREA),
+    )
+
+
+def main():
+    images = benchmark_images()
+    for title, peer, contest in [
+        ("Whole area opening", "DIPlib", whole_opening),
+        ("Build plus area", "Pylena", build_and_area),
+        ("Refilter, ours with k > 0", "Higra", refilter),
+    ]:
+        print(f"\n| {title} | ours, ms | {peer}, ms | speed-up |\n| --- | --: | --: | --: |")
+        ratios = []
+        for name, image in images.items():
+            if times := contest(image):
+                ours, theirs = times
+                ratios.append(theirs / ours)
+                print(f"| {name} | {ours:.1f} | {theirs:.1f} | {ratios[-1]:.1f}× |", flush=True)
+        print(f"| geometric mean | | | {statistics.geometric_mean(ratios):.1f}× |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""Keep or remove whole structures by size, shape and contrast, without moving an edge.
+
+The names in ``__all__`` are the public interface. Importing them loads neither napari nor Qt.
+"""
+
+from ._tree.filters import (
+    area_closing,
+    area_opening,
+    attribute_filter,
+    diameter_closing,
+    diameter_opening,
+)
+from ._tree.tree import Tree, max_tree, min_tree
+
+__all__ = [
+    "Tree",
+    "area_closing",
+    "area_opening",
+    "attribute_filter",
+    "diameter_closing",
+    "diameter_opening",
+    "max_tree",
+    "min_tree",
+]

@@ -1,0 +1,1 @@
+"""Max-trees: building, attributes and rules."""

@@ -1,0 +1,68 @@
+"""The few passes from which every attribute is made."""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import kernel
+
+
+def for_dtype(compiled: Any, array: np.ndarray) -> Any:
+    """The kernel, or its slow Python original for long doubles, which numba lacks."""
+    return np.errstate(over="ignore")(compiled.py_func) if array.dtype.char == "g" else compiled
+
+
+def sum_over_subtrees(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Add each node's descendants to it, in place."""
+    _sum_down(parent, values)
+    return values
+
+
+def max_over_subtrees(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Raise each node to the largest of its descendants, in place."""
+    for_dtype(_max_down, values)(parent, values)
+    return values
+
+
+@kernel
+def _sum_down(parent: np.ndarray, values: np.ndarray) -> None:
+    for node in range(parent.size - 1, 0, -1):
+        values[parent[node]] += values[node]
+
+
+@kernel
+def _max_down(parent: np.ndarray, values: np.ndarray) -> None:
+    for node in range(parent.size - 1, 0, -1):
+        values[parent[node]] = max(values[parent[node]], values[node])
+
+
+@kernel
+def sum_pixels(
+    rows: np.ndarray, row_factor: np.ndarray, column_factor: np.ndarray, totals: np.ndarray
+) -> None:
+    """Add row_factor[y] * column_factor[x] to the total of node rows[y, x]."""
+    root = totals[0]  # in a register, for images that are mostly flat background
+    for y in range(rows.shape[0]):
+        row, factor = rows[y], row_factor[y]
+        for x in range(row.size):
+            if row[x]:
+                totals[row[x]] += factor * column_factor[x]
+            else:
+                root += factor * column_factor[x]
+    totals[0] = root
+
+
+@kernel
+def max_pixels(
+    rows: np.ndarray, row_factor: np.ndarray, column_factor: np.ndarray, largest: np.ndarray
+) -> None:
+    """Raise the entry of node rows[y, x] to row_factor[y] * column_factor[x]."""
+    root = largest[0]
+    for y in range(rows.shape[0]):
+        row, factor = rows[y], row_factor[y]
+        for x in range(row.size):
+            if row[x]:
+                largest[row[x]] = max(largest[row[x]], factor * column_factor[x])
+            else:
+                root = max(root, factor * column_factor[x])
+    largest[0] = root

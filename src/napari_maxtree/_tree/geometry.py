@@ -1,0 +1,99 @@
+"""Extents and second moments of components, in pixel steps."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .accumulate import max_over_subtrees, max_pixels, sum_over_subtrees, sum_pixels
+from .hierarchy import Hierarchy
+from .jit import kernel
+from .threads import run_all
+
+# A product of functions of single coordinates, each given as (axis, its value at each index).
+_Product = list[tuple[int, np.ndarray]]
+
+
+def extents(tree: Hierarchy) -> list[np.ndarray]:
+    """For each axis, the side of each component's bounding box."""
+    shape = tree.node_map.shape
+    products: list[_Product] = []
+    for axis, length in enumerate(shape):
+        from_start = np.arange(1, length + 1, dtype=np.uint32)
+        products += [[(axis, from_start)], [(axis, from_start[::-1])]]
+    reaches = _over_components(tree, products, max_pixels, max_over_subtrees)
+    return [
+        np.maximum(reaches[2 * axis].astype(np.int64) + reaches[2 * axis + 1] - length, 0)
+        for axis, length in enumerate(shape)
+    ]
+
+
+def scatter(tree: Hierarchy, pairs: Sequence[tuple[int, int]]) -> list[np.ndarray]:
+    """For each pair of axes, Σ (x − x̄)(y − ȳ) over each component.
+
+    The sums are taken in integers, so a component's value does not depend on where it lies or
+    on the order of its pixels.
+    """
+    shape = tree.node_map.shape
+
+    def sums(dtype: type) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        position: _Product = [(axis, np.arange(n, dtype=dtype)) for axis, n in enumerate(shape)]
+        products = [[term] for term in position] + [[position[a], position[b]] for a, b in pairs]
+        totals = _over_components(tree, products, sum_pixels, sum_over_subtrees)
+        return totals[: len(shape)], totals[len(shape) :]
+
+    first, second = sums(np.int64)
+
+    def centre(i: int) -> np.ndarray:
+        a, b = pairs[i]
+        return _centre(tree.count, first[a], first[b], second[i])
+
+    centred = run_all(centre, range(len(pairs)), tree.count.size)
+    if tree.node_map.size * max(shape) ** 2 >= 2**63:
+        # On a very long image the integers wrap; rough float sums tell how many times.
+        first, second = sums(np.float64)
+        for exact, (a, b), product in zip(centred, pairs, second, strict=True):
+            rough = product - first[a] * first[b] / np.maximum(tree.count, 1)
+            exact += np.round((rough - exact) / 2.0**64) * 2.0**64
+    return centred
+
+
+def _over_components(
+    tree: Hierarchy,
+    products: list[_Product],
+    over_pixels: Any,
+    over_subtrees: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> list[np.ndarray]:
+    nodes, shape = tree.parent.size, tree.node_map.shape
+    node_map = tree.node_map
+    if tree.ignored is not None:
+        node_map = np.where(tree.ignored.where, np.uint32(nodes), node_map)  # a spare node
+    rows = node_map.reshape(-1, shape[-1])
+
+    def accumulate(product: _Product) -> np.ndarray:
+        dtype = product[0][1].dtype
+        factors = [np.ones(length, dtype) for length in shape]
+        for axis, values in product:
+            factors[axis] *= values
+        row_factor = reduce(np.multiply.outer, factors[:-1], np.ones(1, dtype)).ravel()
+        own = np.zeros(nodes + 1, dtype)
+        over_pixels(rows, row_factor, factors[-1], own)
+        return over_subtrees(tree.parent, own[:nodes])
+
+    return run_all(accumulate, products, node_map.size)
+
+
+@kernel
+def _centre(
+    count: np.ndarray, sum_x: np.ndarray, sum_y: np.ndarray, sum_xy: np.ndarray
+) -> np.ndarray:
+    """Move the origin to a pixel beside the centroid in integers, and only then to floats."""
+    centred = np.empty(count.size)
+    for node in range(count.size):
+        pixels = max(np.int64(count[node]), np.int64(1))
+        x, y = np.int64(sum_x[node] / pixels), np.int64(sum_y[node] / pixels)
+        rest_x, rest_y = sum_x[node] - x * pixels, sum_y[node] - y * pixels
+        about_pixel = sum_xy[node] - x * sum_y[node] - y * rest_x
+        centred[node] = about_pixel - rest_x * (rest_y / pixels)
+    return centred

@@ -1,0 +1,104 @@
+"""The arrays that make up a built tree."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .accumulate import max_over_subtrees
+from .jit import kernel
+from .threads import even_ranges, run_all, thread_count
+
+
+class Ignored(NamedTuple):
+    """Masked and non-finite pixels: they sit in the root and come back unchanged."""
+
+    where: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(eq=False)
+class Hierarchy:
+    """A max-tree or min-tree, apart from any calibration. Its arrays are never changed.
+
+    Parents come before children. `blocks` holds the ends of runs of nodes: first the trunk, then
+    runs whose parents lie in the trunk or in the same run, which threads can take apart.
+    """
+
+    parent: np.ndarray  # uint32
+    level: np.ndarray  # the image's dtype, in native byte order
+    node_map: np.ndarray  # uint32, the image's shape
+    count: np.ndarray  # uint32: the pixels of each component, less the ignored ones
+    blocks: np.ndarray
+    connectivity: int
+    dark: bool
+    ignored: Ignored | None
+    dtype: np.dtype  # the image's own, which results get
+    # The latest values of each attribute, with the spacing they were measured in.
+    measured: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def altitude(self) -> np.ndarray:
+        """Levels in a form that rises from the root and whose differences cannot overflow."""
+        if self.level.dtype.kind == "f":
+            wide = self.level.astype(np.promote_types(self.level.dtype, np.float32), copy=False)
+            return 0 - wide if self.dark else wide
+        bits = self.level.view(f"u{self.level.itemsize}")
+        return bits ^ self._flipped_bits if self._flipped_bits else bits
+
+    @cached_property
+    def peak(self) -> np.ndarray:
+        """The highest altitude inside each component."""
+        return max_over_subtrees(self.parent, self.altitude.copy())
+
+    @property
+    def _flipped_bits(self) -> int:
+        kind, bits = self.level.dtype.kind, 8 * self.level.itemsize
+        every_bit = 1 if kind == "b" else (1 << bits) - 1
+        return (every_bit if self.dark else 0) ^ (1 << bits - 1 if kind == "i" else 0)
+
+    def grey(self, altitude: np.ndarray) -> np.ndarray:
+        """The grey values at these altitudes."""
+        if self.level.dtype.kind == "f":
+            return (0 - altitude if self.dark else altitude).astype(self.level.dtype, copy=False)
+        bits = altitude ^ self._flipped_bits if self._flipped_bits else altitude
+        return bits.view(self.level.dtype)
+
+    def render(self, node_values: np.ndarray) -> np.ndarray:
+        """The image in which each pixel has its node's grey value, or its own if ignored."""
+        image = gather(node_values, self.node_map)
+        if self.ignored is not None:
+            image[self.ignored.where] = self.ignored.values
+        return image.astype(self.dtype, copy=False)
+
+    def image(self) -> np.ndarray:
+        """The image that the tree was built from."""
+        return self.render(self.level)
+
+    @property
+    def nbytes(self) -> int:
+        held = [*vars(self).copy().values(), *(self.ignored or ())]
+        held += [values for _, values in self.measured.copy().values()]
+        return sum(array.nbytes for array in held if isinstance(array, np.ndarray))
+
+
+def gather(node_values: np.ndarray, node_map: np.ndarray) -> np.ndarray:
+    """`node_values[node_map]`, on threads."""
+    if node_values.itemsize > 8:
+        return node_values.take(node_map)
+    image = np.empty(node_map.shape, node_values.dtype)
+    bits = f"u{node_values.itemsize}"  # one compilation for each width, not each dtype
+    table, nodes, pixels = node_values.view(bits), node_map.ravel(), image.ravel().view(bits)
+    run_all(
+        lambda part: _gather(table, nodes[part[0] : part[1]], pixels[part[0] : part[1]]),
+        even_ranges(nodes.size, thread_count()),
+        nodes.size // 8,
+    )
+    return image
+
+
+@kernel
+def _gather(table: np.ndarray, nodes: np.ndarray, pixels: np.ndarray) -> None:
+    for i in range(nodes.size):
+        pixels[i] = table[nodes[i]]

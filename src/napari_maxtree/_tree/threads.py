@@ -1,0 +1,82 @@
+"""One shared pool of threads for kernels, and progress reports that can cancel."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Called with the fraction done, on the caller's thread. It cancels the work by raising.
+Progress = Callable[[float], None]
+
+# Below this many elements, waking a thread costs more than it saves.
+_WORTH_A_THREAD = 1 << 16
+
+
+def no_progress(fraction: float) -> None:
+    """Report to nobody."""
+
+
+def progress_between(progress: Progress, start: float, stop: float) -> Progress:
+    """Progress of one step that fills the stretch from `start` to `stop` of the whole."""
+    return lambda fraction: progress(start + fraction * (stop - start))
+
+
+def thread_count() -> int:
+    """The usable cores, unless NUMBA_NUM_THREADS says otherwise."""
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="napari-maxtree")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has no threads
+
+
+def run_all(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    elements: int,
+    progress: Progress = no_progress,
+) -> list[Result]:
+    """Apply `task` to each item, on threads if `elements`, the size of all the work, merits it.
+
+    A task must not call `run_all` itself: it would wait for the pool that it occupies.
+    """
+    results: list[Result] = []
+
+    def collect(result: Result) -> None:
+        results.append(result)
+        progress(len(results) / len(items))
+
+    if len(items) == 1 or elements < _WORTH_A_THREAD or thread_count() == 1:
+        for item in items:
+            collect(task(item))
+        return results
+
+    # A short queue lets other callers in, and lets the interpreter exit in mid-build.
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            if len(running) == 2 * thread_count():
+                collect(running.popleft().result())
+            running.append(_pool().submit(task, item))
+        while running:
+            collect(running.popleft().result())
+    finally:
+        wait([future for future in running if not future.cancel()])
+    return results
+
+
+def even_ranges(length: int, pieces: int) -> list[tuple[int, int]]:
+    """Cut range(length) into `pieces` nearly equal (start, stop) pairs."""
+    return [(length * i // pieces, length * (i + 1) // pieces) for i in range(pieces)]

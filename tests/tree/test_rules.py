@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import napari_maxtree as mt
+import oracle
+import strategies
+from napari_maxtree._tree.attributes import ATTRIBUTES
+from strategies import RULES
+
+
+@pytest.mark.parametrize(
+    ("rule", "k", "expected"),
+    [
+        ("subtractive", 0, "1122212566653111"),
+        ("subtractive", 1, "1111112567653111"),
+        ("subtractive", 2, "1111112568653111"),
+        ("absorption", 2, "1111111568651111"),
+    ],
+)
+def test_worked_example(rule, k, expected):
+    image = np.array([int(digit) for digit in "1122212568653171"])
+    result = mt.attribute_filter(image, "area", 3, 8, k=k, rule=rule)
+    assert "".join(map(str, result)) == expected
+
+
+@given(
+    strategies.images(levels=7), st.sampled_from(["area", "height", "noncompactness"]), st.data()
+)
+def test_subtractive_equals_the_threshold_decomposition_at_every_k(image, name, data):
+    connectivity = data.draw(strategies.connectivities(image))
+    tree = mt.max_tree(image, connectivity)
+    low, high = data.draw(strategies.limits(tree.attribute(name)))
+    for k in range(int(image.max()) + 2):
+        expected = oracle.threshold_by_threshold(image, name, low, high, k, connectivity)
+        assert np.array_equal(tree.filter(name, low, high, k=k), expected)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@given(strategies.images(), st.sampled_from(list(ATTRIBUTES)), st.booleans(), st.data())
+def test_rule_equals_its_definition(rule, image, name, dark, data):
+    dtype = data.draw(st.sampled_from([np.uint8, np.int16, np.float32, np.float64]))
+    image = image.astype(dtype) * 3 if dtype == np.uint8 else image.astype(dtype) - 4
+    options = {
+        "connectivity": data.draw(strategies.connectivities(image)),
+        "spacing": data.draw(strategies.spacings(image)),
+        "mask": data.draw(strategies.masks(image)),
+    }
+    with strategies.tiny_slabs():
+        tree = (mt.min_tree if dark else mt.max_tree)(image, **options)
+        low, high = data.draw(strategies.limits(tree.attribute(name)))
+        for k in (0, 1, 2.5, 4, 7):
+            expected = oracle.attribute_filter(
+                image, name, low, high, k=k, rule=rule, dark=dark, **options
+            )
+            assert np.array_equal(tree.filter(name, low, high, k=k, rule=rule), expected)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@given(strategies.images(), st.integers(0, 4), st.data())
+def test_area_filters_are_idempotent_and_never_brighten(rule, image, k, data):
+    low, high = data.draw(strategies.limits(mt.max_tree(image).attribute("area")))
+    once = mt.attribute_filter(image, "area", low, high, k=k, rule=rule)
+    assert (once <= image).all()
+    assert np.array_equal(mt.attribute_filter(once, "area", low, high, k=k, rule=rule), once)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_floats_keep_their_bits(rule, dtype):
+    image = (np.random.default_rng(0).lognormal(0, 8, (40, 40)) - 1).astype(dtype)
+    for tree in (mt.max_tree(image), mt.min_tree(image)):
+        assert tree.filter("area", rule=rule).tobytes() == image.tobytes()
+        assert np.isin(tree.filter("area", 9, rule=rule), image).all()
+
+
+@given(strategies.images(), st.sampled_from(RULES), st.floats(0, 1))
+def test_untidy_floats_are_close_to_the_definition(image, rule, k):
+    image = image + np.random.default_rng(0).random(image.shape)
+    expected = oracle.attribute_filter(image, "area", 2, 9, k=k, rule=rule)
+    if rule != "min":  # its test for an untouched parent is exact only in the package
+        np.testing.assert_allclose(
+            mt.attribute_filter(image, "area", 2, 9, k=k, rule=rule), expected
+        )
+    assert (mt.attribute_filter(image, "area", 2, 9, k=k, rule=rule) <= image).all()
+
+
+def test_limits_are_inclusive_and_take_any_node_array():
+    tree = mt.max_tree(np.array([0, 1, 0, 2, 2, 0, 3, 3, 3]))
+    assert tree.filter("area", 2, 2).tolist() == [0, 0, 0, 2, 2, 0, 0, 0, 0]
+    assert tree.filter(tree.level, 3).tolist() == [0, 0, 0, 0, 0, 0, 3, 3, 3]
+
+
+def test_limit_is_not_rounded_to_a_narrow_attribute():
+    tree = mt.max_tree(np.array([0, 1, 0], np.float16))
+    assert tree.filter(tree.level, 1.0001).tolist() == [0, 0, 0]
