@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Importing them loads neither napari nor Qt.
 """
 
+from ._io.treefile import load, save
 from ._tree.filters import (
     area_closing,
     area_opening,
@@ -19,6 +20,8 @@ __all__ = [
     "attribute_filter",
     "diameter_closing",
     "diameter_opening",
+    "load",
     "max_tree",
     "min_tree",
+    "save",
 ]

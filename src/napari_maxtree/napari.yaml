@@ -1,0 +1,74 @@
+# src/napari_maxtree/napari.yaml is a copy of this file, and a test keeps the two equal.
+name: napari-maxtree
+display_name: Max-Tree filters
+categories: [Image Processing, Segmentation, Measurement]
+contributions:
+  commands:
+    - id: napari-maxtree.attribute_filter
+      title: Attribute filter
+      python_name: napari_maxtree._plugin.panels.attribute_filter:AttributeFilterPanel
+    - id: napari-maxtree.read_maxtree
+      title: Open a layer with its tree
+      python_name: napari_maxtree._plugin.reader:get_reader
+    - id: napari-maxtree.write_image_maxtree
+      title: Save an image with its tree
+      python_name: napari_maxtree._plugin.writer:write_image_tree
+    - id: napari-maxtree.write_labels_maxtree
+      title: Save labels with their tree
+      python_name: napari_maxtree._plugin.writer:write_labels_tree
+    - id: napari-maxtree.sample_page
+      title: Page with show-through
+      python_name: napari_maxtree._plugin.samples:page
+    - id: napari-maxtree.sample_filaments
+      title: Filaments and blobs (3D)
+      python_name: napari_maxtree._plugin.samples:filaments
+    - id: napari-maxtree.sample_coins
+      title: Coins
+      python_name: napari_maxtree._plugin.samples:coins
+    - id: napari-maxtree.sample_deep_field
+      title: Hubble deep field
+      python_name: napari_maxtree._plugin.samples:deep_field
+    - id: napari-maxtree.sample_retina
+      title: Retinal vessels
+      python_name: napari_maxtree._plugin.samples:retina
+    - id: napari-maxtree.sample_tissue
+      title: Stained tissue (RGB)
+      python_name: napari_maxtree._plugin.samples:tissue
+  widgets:
+    - command: napari-maxtree.attribute_filter
+      display_name: Attribute filter
+  readers:
+    - command: napari-maxtree.read_maxtree
+      filename_patterns: ["*.maxtree"]
+      accepts_directories: false
+  writers:
+    - command: napari-maxtree.write_image_maxtree
+      display_name: Image with its tree
+      layer_types: [image]
+      filename_extensions: [.maxtree]
+    - command: napari-maxtree.write_labels_maxtree
+      display_name: Labels with their tree
+      layer_types: [labels]
+      filename_extensions: [.maxtree]
+  sample_data:
+    - command: napari-maxtree.sample_page
+      key: page
+      display_name: Page with show-through
+    - command: napari-maxtree.sample_filaments
+      key: filaments
+      display_name: Filaments and blobs (3D)
+    - command: napari-maxtree.sample_coins
+      key: coins
+      display_name: Coins
+    - command: napari-maxtree.sample_deep_field
+      key: deep_field
+      display_name: Hubble deep field
+    - command: napari-maxtree.sample_retina
+      key: retina
+      display_name: Retinal vessels
+    - command: napari-maxtree.sample_tissue
+      key: tissue
+      display_name: Stained tissue (RGB)
+  menus:
+    napari/layers/filter:
+      - command: napari-maxtree.attribute_filter

@@ -20,7 +20,8 @@ def image(request, real_file):
         return BUNDLED[request.param]()
     path = real_file(request.param)
     if path.suffix == ".tif":
-        return tifffile.imread(path)
+        image = tifffile.imread(path)
+        return image.view(image.dtype.name)  # DIPlib refuses an explicit byte order
     return np.ascontiguousarray(pytest.importorskip("nibabel").load(path).dataobj.get_unscaled())
 
 

@@ -63,7 +63,14 @@ def test_area_filters_are_idempotent_and_never_brighten(rule, image, k, data):
     low, high = data.draw(strategies.limits(mt.max_tree(image).attribute("area")))
     once = mt.attribute_filter(image, "area", low, high, k=k, rule=rule)
     assert (once <= image).all()
-    assert np.array_equal(mt.attribute_filter(once, "area", low, high, k=k, rule=rule), once)
+    if rule != "absorption" or np.ptp(once) >= k:
+        assert np.array_equal(mt.attribute_filter(once, "area", low, high, k=k, rule=rule), once)
+
+
+def test_absorption_is_not_idempotent_when_it_leaves_less_than_k():
+    once = mt.attribute_filter([0, 1, 0, 5], "area", 2, k=2, rule="absorption")
+    assert once.tolist() == [0, 1, 0, 0]
+    assert not mt.attribute_filter(once, "area", 2, k=2, rule="absorption").any()
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -74,6 +74,8 @@ class Attribute:
     lengths: int = 0
     volumes: int = 0
     greys: int = 0
+    # For a pure number: a slider's ends, and a low limit that picks out clear cases.
+    span: tuple[float, float, float] | None = None
 
     def length_power(self, ndim: int) -> int:
         return self.lengths + self.volumes * ndim
@@ -122,6 +124,7 @@ ATTRIBUTES = {
         "Non-compactness",
         "Shape at any size: 0.159 for a disc, 0.231 for a ball, large for filaments.",
         increasing=False,
+        span=(0.15, 50, 0.6),
     ),
 }
 

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ SLAB_PIXELS = 1 << 19  # about what the processor's cache holds
 SLAB_THICKNESS = 32  # thinner slabs are mostly seam
 
 
-class _Slab(NamedTuple):
+@dataclass
+class _Slab:
     """A slab's own tree. Its first `trunk_size` nodes touch a seam or lie below one that does."""
 
     parent: np.ndarray
@@ -87,8 +89,9 @@ def _build_slabs(
     progress(0.95)
 
     blocks = np.cumsum([trunk.parent.size] + [slab.parent.size - slab.trunk_size for slab in slabs])
-    parent, level, count = (np.empty(blocks[-1], array.dtype) for array in trunk[:3])
-    parent[: blocks[0]], level[: blocks[0]], count[: blocks[0]] = trunk[:3]
+    starts = trunk.parent, trunk.level, trunk.count
+    parent, level, count = (np.empty(blocks[-1], array.dtype) for array in starts)
+    parent[: blocks[0]], level[: blocks[0]], count[: blocks[0]] = starts
     rows = node_map.reshape(math.prod(values.shape[:axis]), -1)
     plane = math.prod(values.shape[axis + 1 :])
 

@@ -27,7 +27,7 @@ def flood(
     node_rank: np.ndarray,
     count: np.ndarray,
     closing_order: np.ndarray,
-) -> int:
+) -> Any:
     """Fill the node arrays and return the number of nodes.
 
     `count` gets each node's own pixels, except the root's. `closing_order` lists the nodes
@@ -73,7 +73,7 @@ def flood(
             continue
         pixel, rank = index(seed), index(cells[seed])
         cells[pixel] = 0
-        node, own = nodes, 0
+        node, own = nodes, np.int64(0)
         nodes += one
         # While a node is open, `parent` holds the open node below it.
         parent[node], node_rank[node] = 0, rank
@@ -89,7 +89,7 @@ def flood(
                         pixel, rank = neighbour, index(cell)
                         cells[pixel] = 0
                         parent[nodes], node_rank[nodes] = node, rank
-                        node, own = nodes, 0
+                        node, own = nodes, np.int64(0)
                         nodes += one
                         climbed = True
                         break
@@ -112,11 +112,11 @@ def flood(
                 else:
                     parent[nodes], node_rank[nodes] = below, rank
                     parent[node] = nodes
-                    node, own = nodes, 0
+                    node, own = nodes, np.int64(0)
                     nodes += one
             pixel = index(-waiting[rank])
             waiting[rank] = cells[pixel]
-    return np.int64(nodes)
+    return nodes
 
 
 @kernel

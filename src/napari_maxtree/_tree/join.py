@@ -5,7 +5,7 @@ of a small graph whose edges are their parent links and the pixel pairs across t
 max-tree of that graph is the trunk of the whole tree.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from .jit import kernel
 from .ranks import first_of_each_value, sort_values
 
 
-class Trunk(NamedTuple):
+@dataclass
+class Trunk:
     parent: np.ndarray
     level: np.ndarray
     count: np.ndarray

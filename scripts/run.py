@@ -1,0 +1,92 @@
+"""Set up what is missing, then run the demo or the tests. Needs only Python and pip.
+
+python scripts/run.py demo [--picture FILE]
+python scripts/run.py test [arguments for tox]
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+QT_PACKAGES = [
+    "libgl1", "libegl1", "libgl1-mesa-dri", "libglib2.0-0", "libdbus-1-3", "libfontconfig1",
+    "libxkbcommon-x11-0", "libxcb-cursor0", "libxcb-icccm4", "libxcb-image0", "libxcb-keysyms1",
+    "libxcb-randr0", "libxcb-render-util0", "libxcb-shape0", "fonts-dejavu-core",
+]  # fmt: skip
+XVFB_PACKAGES = ["xvfb", "xauth"]
+
+
+def has_display() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def missing_debian_packages(packages: list[str]) -> list[str]:
+    query = ["dpkg-query", "--show", "--showformat=${Package} ${db:Status-Status}\n"]
+    lines = subprocess.run(query, capture_output=True, text=True, check=True).stdout.splitlines()
+    # Newer releases add "t64" to the names of some libraries.
+    installed = {
+        line.split()[0].removesuffix("t64") for line in lines if line.endswith(" installed")
+    }
+    return [package for package in packages if package not in installed]
+
+
+def install_system_packages(packages: list[str]) -> bool:
+    """Install them on Debian if that needs no password, or print how. True if all are there."""
+    if not shutil.which("apt-get") or not (missing := missing_debian_packages(packages)):
+        return True
+    install = ["apt-get", "install", "--yes", "--no-install-recommends", *missing]
+    as_root = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
+    if not as_root or (shutil.which("sudo") and succeeds([*as_root, "true"])):
+        print("Installing", *missing, flush=True)
+        succeeds([*as_root, "apt-get", "update"])
+        if succeeds([*as_root, "env", "DEBIAN_FRONTEND=noninteractive", *install]):
+            return True
+    print("The viewer needs system packages. Install them with this line, then try again:")
+    print(f"  sudo apt-get update && sudo {' '.join(install)}", flush=True)
+    return False
+
+
+def succeeds(command: list[str]) -> bool:
+    return subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode == 0
+
+
+def pip_install(*requirements: str) -> None:
+    if not PYTHON.exists() or not succeeds([str(PYTHON), "-m", "pip", "--version"]):
+        print(f"Creating {ENVIRONMENT}", flush=True)
+        venv.create(ENVIRONMENT, with_pip=True)
+    print("Installing", *requirements, flush=True)
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, *requirements], cwd=ROOT, check=True)
+
+
+def demo(arguments: list[str]) -> int:
+    if has_display():
+        install_system_packages(QT_PACKAGES)  # a desktop may manage without some of them
+    pip_install("--editable", ".[all]")
+    return subprocess.call([PYTHON, "-m", "napari_maxtree", "demo", *arguments])
+
+
+def test(arguments: list[str]) -> int:
+    if not install_system_packages(QT_PACKAGES + ([] if has_display() else XVFB_PACKAGES)):
+        return 1
+    pip_install("tox>=4.22")
+    return subprocess.call([PYTHON, "-m", "tox", "run", *arguments], cwd=ROOT)
+
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("napari-maxtree needs Python 3.11 or later.")
+    jobs = {"demo": demo, "test": test}
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
+        sys.exit(__doc__)
+    try:
+        sys.exit(jobs[sys.argv[1]](sys.argv[2:]))
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"Set-up failed: {error}")

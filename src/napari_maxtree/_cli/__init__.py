@@ -1,0 +1,27 @@
+"""The `napari-maxtree` command. Only `demo` ever loads napari or Qt."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from . import demo, filter_file
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="napari-maxtree",
+        description="Keep or remove whole structures by size, shape and contrast.",
+    )
+    parser.add_argument("--version", action="version", version=version("napari-maxtree"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (filter_file, demo):
+        module.add_commands(commands)
+    parsed = parser.parse_args(arguments)
+    try:
+        return int(parsed.run(parsed) or 0)
+    except (ValueError, TypeError, MemoryError, OSError) as error:
+        print(f"napari-maxtree: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,42 @@
+"""Command-line options made from a recipe's fields."""
+
+import argparse
+import dataclasses
+import typing
+from typing import Any
+
+from .._recipe.base import Recipe
+
+
+def number(text: str) -> float:
+    """Whole numbers stay integers, so that large ones stay exact."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) -> None:
+    group = parser.add_argument_group("settings")
+    hints = typing.get_type_hints(recipe)
+    for field in dataclasses.fields(recipe):
+        kind = next(iter(typing.get_args(hints[field.name])), hints[field.name])
+        text = field.metadata["help"]
+        details: dict[str, Any] = {"action": "store_true"}
+        if kind is not bool:
+            details = {"type": number if kind is float else kind}
+            if choices := field.metadata["choices"]:
+                text += f" One of {', '.join(choices)}."
+            if field.default is not None:
+                text += f" Default: {field.default}."
+        group.add_argument(
+            f"--{field.name.replace('_', '-')}",
+            default=argparse.SUPPRESS,
+            help=text,
+            **details | field.metadata["command_line"],
+        )
+
+
+def given_settings(parsed: argparse.Namespace, recipe: type[Recipe]) -> dict[str, Any]:
+    names = {field.name for field in dataclasses.fields(recipe)}
+    return {name: value for name, value in vars(parsed).items() if name in names}

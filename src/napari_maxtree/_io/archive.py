@@ -1,0 +1,83 @@
+"""The container of a .maxtree file: a ZIP of one JSON header, .npy arrays and a checksum."""
+
+import hashlib
+import io
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .._tree import checks
+from .atomic import PathLike, atomic_file
+
+_HEADER, _CHECKSUM = "header.json", "sha256.txt"
+_TEXT_LIMIT = 1 << 26
+_DEFLATE_LIMIT = 1100  # no deflate stream expands by more
+
+
+def write_archive(path: PathLike, header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    text = json.dumps(header, indent=1, ensure_ascii=False, allow_nan=False).encode()
+    with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+        archive.writestr(zipfile.ZipInfo(_CHECKSUM), _checksum(text, arrays))
+
+
+def read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    header = json.loads(_read_text(archive, _HEADER))
+    if not isinstance(header, dict):
+        raise ValueError("its header is not a JSON object")
+    return header
+
+
+def read_arrays(archive: zipfile.ZipFile, path: Path) -> dict[str, np.ndarray]:
+    members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+    claimed = sum(info.file_size for info in members)
+    if claimed > _DEFLATE_LIMIT * path.stat().st_size:
+        raise ValueError("it claims more data than it can hold")
+    checks.memory(2 * claimed, f"Opening {path.name}")
+    arrays = {info.filename.removesuffix(".npy"): _read_array(archive, info) for info in members}
+    if _read_text(archive, _CHECKSUM) != _checksum(_read_text(archive, _HEADER), arrays):
+        raise ValueError("its checksum shows that it was altered")
+    return arrays
+
+
+def _checksum(header: bytes, arrays: Mapping[str, np.ndarray]) -> bytes:
+    digest = hashlib.sha256(header)
+    for name, array in sorted(arrays.items()):
+        digest.update(f"\n{name} {array.dtype.str} {list(array.shape)}\n".encode())
+        digest.update(array.ravel().view(np.uint8).data)
+    return digest.hexdigest().encode()
+
+
+def _open(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Any:
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{info.filename} has an unknown compression")
+    return archive.open(info)
+
+
+def _read_text(archive: zipfile.ZipFile, name: str) -> bytes:
+    if name not in archive.namelist():
+        raise ValueError(f"it has no {name}")
+    with _open(archive, archive.getinfo(name)) as member:
+        return member.read(_TEXT_LIMIT)
+
+
+def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> np.ndarray:
+    with _open(archive, info) as member:
+        if npy.read_magic(member) != (1, 0):
+            raise ValueError(f"{info.filename} is not a version 1.0 .npy array")
+        shape, fortran_order, dtype = npy.read_array_header_1_0(member)
+        if dtype.kind not in "biuf" or fortran_order:
+            raise ValueError(f"{info.filename} is not a C-ordered array of real numbers")
+        if math.prod(shape) * dtype.itemsize != info.file_size - member.tell():
+            raise ValueError(f"{info.filename} is not as long as its shape says")
+        member.seek(0, io.SEEK_SET)
+        return npy.read_array(member, allow_pickle=False)

@@ -1,0 +1,51 @@
+"""PNG."""
+
+import math
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+from PIL import Image, PngImagePlugin
+
+from ..._tree import checks
+from ..atomic import atomic_file
+from ..picture import Picture
+
+RECIPE_KEY = "napari-maxtree"
+
+
+def read(path: Path) -> Picture:
+    with PngImagePlugin.PngImageFile(path) as header:
+        size, one_bit, palette = header.size, header.mode == "1", header.mode == "P"
+        checks.memory(8 * math.prod(size), f"Opening {path.name}")
+        header.verify()
+    data = imagecodecs.png_decode(path.read_bytes())  # Pillow would cut 16-bit colour to 8 bits
+    return as_picture(data != 0 if one_bit and data.ndim == 2 else data, palette)
+
+
+def as_picture(data: np.ndarray, palette: bool) -> Picture:
+    """Drop what the encoding added: an opaque alpha, and the copies in a grey palette."""
+    has_alpha = data.ndim == 3 and data.shape[-1] in (2, 4)
+    if has_alpha and (data[..., -1] == np.iinfo(data.dtype).max).all():
+        data = data[..., :-1]
+    if data.ndim == 3 and (data.shape[-1] == 1 or (palette and (data == data[..., :1]).all())):
+        data = data[..., 0]
+    return Picture.uncalibrated(data, "YXS"[: data.ndim])
+
+
+def write(path: Path, picture: Picture, recipe: str | None) -> None:
+    data = np.asarray(picture.data)
+    coloured = picture.axes[-1] in "SC" and data.ndim == 3 and data.shape[-1] <= 4
+    if not (data.ndim == 2 or coloured) or data.dtype.name not in ("bool", "uint8", "uint16"):
+        raise ValueError(
+            f"Cannot write {path}: PNG holds one 8- or 16-bit plane, and this image is "
+            f"{data.dtype.name} with axes {picture.axes}. Use .tif instead."
+        )
+    with atomic_file(path) as file:
+        if coloured and data.dtype.itemsize == 2:
+            file.write(imagecodecs.png_encode(np.ascontiguousarray(data, np.uint16)))
+        else:
+            notes = PngImagePlugin.PngInfo()
+            if recipe:
+                notes.add_itxt(RECIPE_KEY, recipe)
+            Image.fromarray(data.astype(data.dtype.name)).save(file, "PNG", pnginfo=notes)

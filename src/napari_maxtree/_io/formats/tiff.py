@@ -1,0 +1,162 @@
+"""TIFF: plain, ImageJ, OME and BigTIFF."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from ..._tree import checks
+from ..atomic import atomic_file
+from ..picture import SPACE, Picture, guess_axes
+from ..units import convert, in_one_unit, is_length, unit_symbol
+
+Calibration = dict[str, tuple[float, str]]  # the step and unit of each axis that has them
+
+
+def read(path: Path) -> Picture:
+    with _errors_raised(), tifffile.TiffFile(path) as tiff:
+        series = tiff.series[0]
+        checks.memory(series.nbytes, f"Opening {path.name}")
+        data, labels = series.asarray(), series.axes
+        calibration = _calibration(tiff)
+    axes, guessed = guess_axes(data.shape, labels)
+    steps = [calibration.get(letter, (1.0, "")) for letter in axes]
+    steps = [(step, unit) if 0 < step < math.inf else (1.0, "") for step, unit in steps]
+    spacing, units = in_one_unit(*zip(*steps, strict=True))
+    return Picture(data, axes, spacing, units, axes_are_guessed=guessed)
+
+
+@contextmanager
+def _errors_raised() -> Iterator[None]:
+    """tifffile only logs that a file is cut, and returns the pages that it found."""
+    complaints: list[str] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        if record.levelno >= logging.ERROR or any(w in message for w in ("missing", "failed to")):
+            complaints.append(message.rpartition("> ")[2])
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(hold)
+    try:
+        yield
+    finally:
+        logger.removeFilter(hold)
+    if complaints:
+        raise ValueError(complaints[0])
+
+
+def _calibration(tiff: tifffile.TiffFile) -> Calibration:
+    if tiff.is_ome:
+        pixels = ElementTree.fromstring(tiff.ome_metadata or "").find(".//{*}Pixels")
+        given = {} if pixels is None else pixels.attrib
+        keys = {letter: (f"PhysicalSize{letter}", "µm") for letter in SPACE}
+        keys["T"] = "TimeIncrement", "s"
+        return {
+            letter: (float(given[key]), unit_symbol(given.get(f"{key}Unit", default_unit)))
+            for letter, (key, default_unit) in keys.items()
+            if key in given
+        }
+
+    tags = tiff.pages.first.tags
+    imagej = tiff.imagej_metadata or {}
+    # Inches are a printer's resolution, not a calibration.
+    tag_unit = {3: "cm", 4: "mm", 5: "µm"}.get(tags.valueof("ResolutionUnit", 1), "")
+    unit = unit_symbol(imagej.get("unit", tag_unit))
+    calibration: Calibration = {}
+    for letter in "XY":
+        pixels_per, length = tags.valueof(f"{letter}Resolution", (0, 0))
+        if pixels_per and (unit or imagej):
+            own_unit = unit_symbol(imagej.get(f"{letter.lower()}unit", unit))
+            calibration[letter] = length / pixels_per, own_unit
+    if imagej:
+        calibration["Z"] = abs(imagej.get("spacing", 1.0)), unit_symbol(imagej.get("zunit", unit))
+        if "finterval" in imagej:
+            time_unit = str(imagej.get("tunit", "s"))
+            calibration["T"] = float(imagej["finterval"]), {"sec": "s"}.get(time_unit, time_unit)
+    elif unit:
+        # Some cameras write a placeholder of a centimetre or more.
+        microns = {axis: convert(step, unit, "µm") for axis, (step, _) in calibration.items()}
+        calibration = {axis: (step, "µm") for axis, step in microns.items() if step < 1e4}
+    return calibration
+
+
+def write(path: Path, picture: Picture, recipe: str | None) -> None:
+    data = np.asarray(picture.data)
+    data = data.astype(data.dtype.name, copy=False)
+    axes = _stored_axes(picture.axes, data.shape)
+    calibration = dict(zip(axes, zip(picture.spacing, picture.units, strict=True), strict=True))
+    colour = {"photometric": "rgb" if axes[-1] == "S" and data.shape[-1] > 2 else "minisblack"}
+    if axes[-1] == "S":
+        colour["planarconfig"] = "contig"
+    named_ome = path.name.lower().endswith((".ome.tif", ".ome.tiff"))
+    standard = len(set(axes)) == len(axes) and axes.removesuffix("S").endswith("YX")
+    standard &= "Q" not in axes
+
+    if standard and not named_ome and _fits_imagej(data, axes):
+        options = _imagej_options(axes, calibration, recipe)
+    elif standard and data.dtype.name in _OME_DTYPES:
+        options = _ome_options(axes, calibration, recipe)
+    elif named_ome:
+        raise ValueError(
+            f"Cannot write {path}: OME-TIFF cannot hold {data.dtype.name} with axes "
+            f"{picture.axes}. Use .tif instead."
+        )
+    else:
+        options = {"ome": False, "metadata": {"axes": axes, "napari-maxtree": recipe}}
+    with atomic_file(path) as file:
+        tifffile.imwrite(file, data, **colour, **options)  # type: ignore[arg-type]
+
+
+_OME_DTYPES = {"bool", "int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64"}
+
+
+def _stored_axes(axes: str, shape: tuple[int, ...]) -> str:
+    """TIFF's letters: separate planes are a stack, and only trailing samples are colour."""
+    if "Z" not in axes:
+        axes = axes.replace("P", "Z", 1)
+    if not (axes.endswith("S") and shape[-1] <= 4):
+        axes = axes.replace("S", "Q" if "C" in axes else "C")
+    return axes.replace("P", "Q")
+
+
+def _fits_imagej(data: np.ndarray, axes: str) -> bool:
+    in_order = axes == "".join(letter for letter in "TZCYXS" if letter in axes)
+    if axes[-1] == "S":
+        return in_order and data.dtype == np.uint8 and data.shape[-1] == 3
+    return in_order and data.dtype.name in ("uint8", "uint16", "float32")
+
+
+def _imagej_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"axes": axes}
+    if unit := calibration["X"][1]:
+        metadata["unit"] = {"µm": "micron", "Å": "angstrom"}.get(unit, unit)  # it must be ASCII
+    if "Z" in axes:
+        metadata["spacing"] = calibration["Z"][0]
+    if calibration.get("T", (1, ""))[1]:
+        metadata["finterval"], time_unit = calibration["T"]
+        metadata["tunit"] = {"s": "sec", "µs": "us"}.get(time_unit, time_unit)
+    if recipe:
+        metadata["Info"] = recipe
+    resolution = 1 / calibration["X"][0], 1 / calibration["Y"][0]
+    return {"imagej": True, "resolution": resolution, "metadata": metadata}
+
+
+def _ome_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"axes": axes}
+    for letter, (step, unit) in calibration.items():
+        if letter in SPACE and (is_length(unit) or step != 1):
+            metadata[f"PhysicalSize{letter}"] = step
+            metadata[f"PhysicalSize{letter}Unit"] = unit if is_length(unit) else "pixel"
+        elif letter == "T" and unit:
+            metadata["TimeIncrement"], metadata["TimeIncrementUnit"] = step, unit
+    if recipe:
+        metadata["Description"] = recipe
+    return {"ome": True, "metadata": metadata}

@@ -1,0 +1,176 @@
+"""An array that knows its axes and calibration, and the planes that it is filtered in."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+
+SPACE = "ZYX"
+AXIS_NAMES = {
+    "T": "time",
+    "C": "channel",
+    "S": "colour",
+    "P": "separate planes",
+    "Z": "z",
+    "Y": "y",
+    "X": "x",
+}
+_LETTER_OF_LABEL = {
+    label: letter
+    for letter, labels in {
+        "T": "t time times frame frames timepoint timepoints",
+        "C": "c ch channel channels wavelength",
+        "S": "s sample samples rgb rgba colour color",
+        "P": "p position positions series well tile",
+        "Z": "z depth plane planes slice slices pln",
+        "Y": "y row rows height",
+        "X": "x col cols column columns width",
+    }.items()
+    for label in labels.split()
+}
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`axes` has a letter of AXIS_NAMES for each axis, and `units` is "" where there is none."""
+
+    data: Any  # a numpy array, or a lazy one that can be sliced
+    axes: str
+    spacing: tuple[float, ...]
+    units: tuple[str, ...]
+    is_labels: bool = False
+    axes_are_guessed: bool = False
+
+    def __post_init__(self) -> None:
+        check_axes(self.axes)
+        if not len(self.axes) == len(self.spacing) == len(self.units) == len(self.shape):
+            raise ValueError(
+                f"The axes {self.axes} do not fit an image of shape {self.shape}: "
+                f"give {len(self.shape)} letters."
+            )
+
+    @classmethod
+    def uncalibrated(cls, data: Any, axes: str) -> "Picture":
+        return cls(data, axes, (1.0,) * len(axes), ("",) * len(axes))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.data.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.data.dtype)
+
+    @property
+    def space_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis, letter in enumerate(self.axes) if letter in SPACE)
+
+    @property
+    def space_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.space_axes)
+
+    @property
+    def space_spacing(self) -> tuple[float, ...]:
+        return tuple(self.spacing[axis] for axis in self.space_axes)
+
+    @property
+    def space_unit(self) -> str:
+        return self.units[self.space_axes[-1]]
+
+    def with_axes(self, axes: str | None) -> "Picture":
+        return self if axes is None else replace(self, axes=axes, axes_are_guessed=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """A picture cut into the pieces that are filtered apart. Each spans the `joint` axes.
+
+    A piece is called a plane whatever its number of axes.
+    """
+
+    picture: Picture
+    joint: tuple[int, ...]
+
+    @property
+    def looped(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.picture.axes)) if axis not in self.joint)
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """How many planes there are along each looped axis."""
+        return tuple(self.picture.shape[axis] for axis in self.looped)
+
+    def indices(self) -> list[Index]:
+        return list(itertools.product(*map(range, self.grid)))
+
+    def __getitem__(self, index: Index) -> "Plane":
+        position = dict(zip(self.looped, index, strict=True))
+        axes = range(len(self.picture.axes))
+        return Plane(self.picture, index, tuple(position.get(axis, slice(None)) for axis in axes))
+
+    def __iter__(self) -> Iterator["Plane"]:
+        return (self[index] for index in self.indices())
+
+
+@dataclass(eq=False)
+class Plane:
+    picture: Picture = field(repr=False)
+    index: Index
+    window: tuple[int | slice, ...]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """A private copy, which edits to the picture cannot change under a running kernel."""
+        picture = self.picture
+        shape = [
+            n for n, part in zip(picture.shape, self.window, strict=True) if part == slice(None)
+        ]
+        checks.image_form(tuple(shape), picture.dtype)
+        return np.array(np.asarray(picture.data[self.window]), order="C")
+
+
+def check_axes(axes: str) -> None:
+    if unknown := set(axes) - set(AXIS_NAMES):
+        letters = ", ".join(f"{letter} ({name})" for letter, name in AXIS_NAMES.items())
+        raise ValueError(f"Unknown axis {min(unknown)!r} in {axes!r}. Use {letters}.")
+    if not set(axes) & set(SPACE):
+        raise ValueError("At least one axis must be space (Z, Y or X).")
+
+
+def guess_axes(shape: Sequence[int], labels: Sequence[str]) -> tuple[str, bool]:
+    """The letter of each axis, and whether any had to be guessed beyond the last two.
+
+    Axes with no telling label fill up three axes of space from the right; the others are time.
+    """
+    letters = [_LETTER_OF_LABEL.get(str(label).strip().lower(), "") for label in labels]
+    free = [letter for letter in SPACE if letter not in letters]
+    guessed = False
+    for axis in reversed(range(len(letters))):
+        if letters[axis]:
+            continue
+        in_plane = bool(free) and free[-1] != "Z"
+        if shape[axis] == 1 and not in_plane:
+            letters[axis] = "P"
+        else:
+            letters[axis] = free.pop() if free else "T"
+            guessed |= not in_plane
+    if not set(letters) & set(SPACE):
+        letters[-1] = "X"
+    return "".join(letters), guessed
+
+
+def with_space(axes: str, space: Sequence[int]) -> str:
+    """`axes` changed so that exactly the given ones are space."""
+    if set(space) == {axis for axis, letter in enumerate(axes) if letter in SPACE}:
+        return axes
+    letters = ["P" if letter in SPACE else letter for letter in axes]
+    for axis, letter in zip(sorted(space)[::-1], "XY" + "Z" * len(space), strict=False):
+        letters[axis] = letter
+    return "".join(letters)

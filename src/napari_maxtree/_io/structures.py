@@ -1,0 +1,92 @@
+"""Trees as named arrays, and back. Kernels check no bounds, so all that is read is checked here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+from .._tree.accumulate import sum_over_subtrees
+from .._tree.hierarchy import Hierarchy, Ignored
+
+
+def require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise ValueError(complaint)
+
+
+def pack(tree: Hierarchy) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The tree's entry in the header, and its arrays."""
+    entry = {"kind": "tree", "connectivity": tree.connectivity, "dark": tree.dark}
+    arrays = {
+        "parent": tree.parent,
+        "level": tree.level,
+        "node_map": tree.node_map,
+        "blocks": tree.blocks.astype(np.uint32),
+    }
+    if tree.ignored is not None:
+        arrays["ignored"] = tree.ignored.where
+    return entry, arrays
+
+
+def unpack(entry: dict[str, Any], arrays: Mapping[str, np.ndarray], image: np.ndarray) -> Hierarchy:
+    """The tree of `image` that `pack` stored."""
+    require(entry["kind"] == "tree", f"it holds an unknown kind of tree, {entry['kind']!r}")
+    require(isinstance(entry["dark"], bool), "'dark' is neither true nor false")
+    connectivity = checks.connectivity(entry["connectivity"], image.ndim)
+    parent, node_map = _links(arrays, image.shape)
+    level = _array(arrays, "level", image.dtype, parent.shape)
+    blocks = _blocks(arrays, parent)
+
+    count = np.bincount(node_map.ravel(), minlength=parent.size).astype(np.uint32)
+    ignored = None
+    if "ignored" in arrays:
+        where = _array(arrays, "ignored", bool, image.shape)
+        require(not node_map[where].any(), "ignored pixels lie outside the root")
+        ignored = Ignored(where, image[where].astype(level.dtype))
+        count[0] -= ignored.values.size
+    sum_over_subtrees(parent, count)
+
+    tree = Hierarchy(
+        parent, level, node_map, count, blocks, connectivity, entry["dark"], ignored, image.dtype
+    )
+    rises = tree.altitude[1:] > tree.altitude.take(parent[1:])
+    require(np.isfinite(level).all() and rises.all(), "levels do not rise from the root")
+    require(count[1:].all(), "some nodes have no pixels")
+    require(np.array_equal(tree.image(), image, equal_nan=True), "the tree is not the image's")
+    return tree
+
+
+def _array(
+    arrays: Mapping[str, np.ndarray], name: str, dtype: Any, shape: tuple[int, ...] | None = None
+) -> np.ndarray:
+    """The named array in native byte order. With no `shape`, any non-empty 1D array will do."""
+    require(name in arrays, f"the array {name} is missing")
+    array, native = arrays[name], np.dtype(dtype).newbyteorder("=")
+    require(array.dtype.newbyteorder("=") == native, f"{name} is {array.dtype}, not {native}")
+    require(array.shape == (shape or (max(array.size, 1),)), f"{name} has the wrong shape")
+    return array.view(np.uint8) != 0 if native.kind == "b" else array.astype(native, copy=False)
+
+
+def _links(
+    arrays: Mapping[str, np.ndarray], shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    parent = _array(arrays, "parent", np.uint32)
+    node_map = _array(arrays, "node_map", np.uint32, shape)
+    checks.index_range(parent.shape)
+    checks.index_range(shape)
+    before = parent[1:] < np.arange(1, parent.size, dtype=np.uint32)
+    require(parent[0] == 0 and before.all(), "parents do not come before their children")
+    require(node_map.max() < parent.size, "pixels point to nodes that do not exist")
+    return parent, node_map
+
+
+def _blocks(arrays: Mapping[str, np.ndarray], parent: np.ndarray) -> np.ndarray:
+    ends = _array(arrays, "blocks", np.uint32).astype(np.int64)
+    lengths = np.diff(ends)
+    in_order = ends[0] >= 1 and ends[-1] == parent.size and (lengths >= 0).all()
+    require(in_order, "the blocks do not cover the nodes")
+    parents = parent[ends[0] :]
+    in_reach = (parents < ends[0]) | (parents >= np.repeat(ends[:-1], lengths))
+    require(in_reach.all(), "a node's parent lies in another block")
+    return ends

@@ -1,0 +1,140 @@
+"""The .maxtree format: an image, its calibration, the tree of each plane, and settings.
+
+docs/maxtree-format.md specifies it. Whatever a release wrote must stay readable.
+"""
+
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+from .._tree.tree import Tree
+from . import archive, structures
+from .atomic import PathLike
+from .picture import Picture, Planes
+from .structures import require
+
+SUFFIX = ".maxtree"
+VERSION = 1
+
+
+@dataclass
+class TreeFile:
+    planes: Planes
+    structures: list[Any]  # one for each plane, in order
+    recipe: dict[str, Any] | None = None
+    layer: dict[str, Any] = field(default_factory=dict)  # how napari shows the image
+
+
+class _NewerFormatError(ValueError):
+    pass
+
+
+def write_tree_file(path: PathLike, content: TreeFile) -> None:
+    picture = content.planes.picture
+    arrays = {"image": np.asarray(picture.data)}
+    entries = []
+    for number, structure in enumerate(content.structures):
+        entry, own_arrays = structures.pack(structure)
+        entries.append(entry)
+        arrays.update({f"planes/{number}/{name}": array for name, array in own_arrays.items()})
+    header = {
+        "format": "maxtree",
+        "version": VERSION,
+        "axes": picture.axes,
+        "spacing": picture.spacing,
+        "units": picture.units,
+        "labels": picture.is_labels,
+        "plane_axes": content.planes.joint,
+        "planes": entries,
+        "recipe": content.recipe,
+        "layer": content.layer,
+    }
+    archive.write_archive(path, header, arrays)
+
+
+def read_tree_file(path: PathLike) -> TreeFile:
+    path = Path(path)
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as zipped:
+                header = archive.read_header(zipped)
+                _check_version(header, path)
+                return _content(header, archive.read_arrays(zipped, path))
+        except (MemoryError, _NewerFormatError):
+            raise
+        except Exception as error:  # zipfile, zlib, json and numpy each have their own kinds
+            raise damaged(path, error) from error
+
+
+def damaged(path: PathLike, error: Exception) -> ValueError:
+    if isinstance(error, zipfile.BadZipFile) and "not a zip" in str(error):
+        cause = "it was cut short or is another kind of file"
+    else:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+    return ValueError(f"{path} is not a sound {SUFFIX} file: {cause or type(error).__name__}.")
+
+
+def _check_version(header: dict[str, Any], path: Path) -> None:
+    require(header.get("format") == "maxtree", "its header names another format")
+    version = header["version"]
+    require(type(version) is int and version >= 1, f"{version!r} is not a format version")
+    if version > VERSION:
+        raise _NewerFormatError(
+            f"{path} has format version {version}, and this napari-maxtree reads up to "
+            f"{VERSION}. Upgrade napari-maxtree to open it."
+        )
+
+
+def _content(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TreeFile:
+    image, units = arrays["image"], header["units"]
+    require(image.size and image.ndim, "the image is empty")
+    require(isinstance(header["axes"], str), "the axes are not text")
+    require(isinstance(units, list) and all(isinstance(unit, str) for unit in units), "bad units")
+    require(not header["labels"] or image.dtype.kind != "f", "labels are not whole numbers")
+    require(isinstance(header["layer"], dict), "the layer's description is not an object")
+    spacing = checks.spacing(header["spacing"], image.ndim)
+    picture = Picture(image, header["axes"], spacing, tuple(units), bool(header["labels"]))
+    planes = Planes(picture, picture.space_axes)
+    require(header["plane_axes"] == list(planes.joint), "the planes do not span the space axes")
+    require(len(header["planes"]) == np.prod(planes.grid), "it lacks the trees of some planes")
+
+    grouped: dict[str, dict[str, np.ndarray]] = {}
+    for name, array in arrays.items():
+        folder, _, own_name = name.rpartition("/")
+        grouped.setdefault(folder, {})[own_name] = array
+    trees = []
+    for number, (entry, plane) in enumerate(zip(header["planes"], planes, strict=True)):
+        values = image[plane.window] != 0 if picture.is_labels else image[plane.window]
+        trees.append(structures.unpack(entry, grouped[f"planes/{number}"], values))
+    return TreeFile(planes, trees, header["recipe"], header["layer"])
+
+
+def save(tree: Tree, path: PathLike) -> None:
+    """Write a tree, with its image and spacing, as a ``.maxtree`` file. napari opens it too."""
+    if not isinstance(tree, Tree):
+        raise TypeError(
+            f"save takes a tree and then a path, but got a {type(tree).__name__} first."
+        )
+    image = tree._hierarchy.image()
+    axes = ("Z" * image.ndim + "YX")[-image.ndim :]
+    picture = Picture(image, axes, tree._spacing, ("",) * image.ndim)
+    write_tree_file(path, TreeFile(Planes(picture, picture.space_axes), [tree._hierarchy]))
+
+
+def load(path: PathLike, *, plane: int | None = None) -> Tree:
+    """Read a tree from a ``.maxtree`` file.
+
+    A layer that was filtered plane by plane has a tree for each, and `plane` picks one by its
+    number, counted in C order. A damaged file raises `ValueError`.
+    """
+    content = read_tree_file(path)
+    count = len(content.structures)
+    if plane not in range(count) and (plane is not None or count > 1):
+        raise ValueError(
+            f"{path} holds {count} planes; pick one with plane=0 to plane={count - 1}."
+        )
+    return Tree(content.structures[plane or 0], content.planes.picture.space_spacing)

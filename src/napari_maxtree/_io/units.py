@@ -1,0 +1,53 @@
+"""Units of length as files and people spell them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# Each unit's symbol, its size in metres, and its other spellings in the singular.
+_LENGTHS = {
+    "pm": (1e-12, "picometer picometre"),
+    "Å": (1e-10, "å a angstrom ångström angstroem"),
+    "nm": (1e-9, "nanometer nanometre"),
+    "µm": (1e-6, "μm um micron micrometer micrometre mikrometer mum"),
+    "mm": (1e-3, "millimeter millimetre"),
+    "cm": (1e-2, "centimeter centimetre"),
+    "in": (0.0254, "inch inche"),
+    "m": (1.0, "meter metre"),
+}
+_NO_UNIT = {"", "px", "pixel", "pixels", "none", "unknown", "dimensionless"}
+
+
+def unit_symbol(spelling: object) -> str:
+    """The usual symbol of a length, "" for pixels, and any other unit as it was spelt."""
+    text = "" if spelling is None else str(spelling).strip()
+    text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
+    plain = unicodedata.normalize("NFKC", text.replace("Â", "")).lower()
+    if plain in _NO_UNIT:
+        return ""
+    for symbol, (_, spellings) in _LENGTHS.items():
+        if plain == symbol or plain.removesuffix("s") in spellings.split():
+            return symbol
+    return text
+
+
+def is_length(unit: str) -> bool:
+    return unit in _LENGTHS
+
+
+def convert(length: float, unit: str, to: str) -> float:
+    return float(f"{length * _LENGTHS[unit][0] / _LENGTHS[to][0]:.15g}") if unit != to else length
+
+
+def in_one_unit(
+    spacing: Sequence[float], units: Sequence[str]
+) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """Spacing and units with every length in the unit of the last one."""
+    last = next((unit for unit in reversed(units) if is_length(unit)), "")
+    return (
+        tuple(
+            convert(step, unit, last) if is_length(unit) else step
+            for step, unit in zip(spacing, units, strict=True)
+        ),
+        tuple(last if is_length(unit) else unit for unit in units),
+    )

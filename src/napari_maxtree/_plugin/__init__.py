@@ -1,0 +1,1 @@
+"""All that needs napari: reader, writer, samples, the layer cache and the panels."""

@@ -1,0 +1,37 @@
+"""A layer's placement and look as plain JSON values, and back."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.utils.colormaps import Colormap
+
+from .source import LOOK, PLACEMENT, Source
+
+
+def describe(source: Source) -> dict[str, Any]:
+    described = {"name": source.name, **source.placement, **source.look}
+    if "units" in described:
+        described["units"] = [str(unit) for unit in described["units"]]
+    colormap = described.pop("colormap", None)
+    if colormap is not None and not source.picture.is_labels:
+        parts = colormap if isinstance(colormap, dict) else {"name": colormap}
+        described["colormap"] = {
+            name: np.asarray(getattr(parts[name], "value", parts[name])).tolist()
+            for name in ("name", "colors", "controls", "interpolation")
+            if name in parts
+        }
+    return {name: np.asarray(value).tolist() for name, value in described.items()}
+
+
+def layer_options(described: dict[str, Any], data: np.ndarray, layer_type: str) -> dict[str, Any]:
+    """Keyword arguments for a layer. They come from a file, so napari tries them out first."""
+    options = {name: described[name] for name in ("name", *PLACEMENT, *LOOK) if name in described}
+    if colormap := options.get("colormap"):
+        options["colormap"] = Colormap(**colormap) if "colors" in colormap else colormap["name"]
+    for name in ("scale", "translate", "rotate", "shear", "affine", "contrast_limits"):
+        if not np.isfinite(np.asarray(options.get(name, 0), float)).all():
+            raise ValueError(f"its {name} is not finite")
+    trial = Layer.create(data[(slice(4),) * data.ndim], options, layer_type)
+    trial.world_to_data(np.zeros(trial.ndim))
+    return options

@@ -1,0 +1,137 @@
+"""Jobs on a background thread, in which the newest request always wins."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
+
+from .._tree.threads import Progress, no_progress
+
+
+class _CancelledError(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class _Job:
+    slot: Hashable
+    key: Hashable
+    work: Callable[[Progress], Any]
+    deliver: Callable[[Any], None]
+    cancelled: bool = False
+
+
+class _Messenger(QObject):
+    """Carries calls to the GUI thread. One lives as long as the application, so that a worker
+    never signals through an object that a closing panel has deleted."""
+
+    posted = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__(QCoreApplication.instance())
+        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+        application: Any = self.parent()
+        application.aboutToQuit.connect(_cancel_all)
+
+    def _call(self, function: Callable[[], None]) -> None:
+        function()
+
+
+_messenger: _Messenger | None = None
+_busy: set["Runner"] = set()
+
+
+def _cancel_all() -> None:
+    for runner in list(_busy):
+        runner.cancel()
+
+
+def _post(function: Callable[[], None]) -> None:
+    if _messenger is not None and threading.main_thread().is_alive():
+        _messenger.posted.emit(function)
+
+
+def _raise(error: Exception) -> None:
+    raise error
+
+
+class Runner:
+    """Runs one job at a time. Create and call it on the GUI thread, where it also calls back."""
+
+    def __init__(
+        self,
+        on_progress: Progress = no_progress,
+        on_error: Callable[[Exception], None] = _raise,
+        on_idle: Callable[[], None] = lambda: None,
+    ) -> None:
+        global _messenger
+        _messenger = _messenger or _Messenger()
+        self._on_progress, self._on_error, self._on_idle = on_progress, on_error, on_idle
+        self._running: _Job | None = None
+        self._waiting: dict[Hashable, _Job] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting) or (self._running is not None and not self._running.cancelled)
+
+    def submit(
+        self,
+        slot: Hashable,
+        work: Callable[[Progress], Any],
+        deliver: Callable[[Any], None],
+        key: Hashable = None,
+    ) -> None:
+        """Queue `work` in place of any that waits in the same slot.
+
+        The slot's running job is cancelled only if its `key` differs. With the same key it is
+        building what the new job needs, and its result is a step towards the newest.
+        """
+        if self._running and self._running.slot == slot and self._running.key != key:
+            self._running.cancelled = True
+        self._waiting[slot] = _Job(slot, key, work, deliver)
+        self._start_next()
+
+    def cancel(self, slot: Hashable = None) -> None:
+        """Drop the jobs of one slot, or all."""
+        self._waiting = {s: job for s, job in self._waiting.items() if slot not in (None, s)}
+        if self._running and slot in (None, self._running.slot):
+            self._running.cancelled = True
+        if not self.busy:
+            self._on_idle()
+
+    def _start_next(self) -> None:
+        if self._running is None and self._waiting:
+            self._running = self._waiting.pop(next(iter(self._waiting)))
+            _busy.add(self)
+            # Not a daemon: killing a thread inside the compiler can crash the interpreter's exit.
+            threading.Thread(target=self._work, args=[self._running], name="maxtree-job").start()
+
+    def _work(self, job: _Job) -> None:
+        reported = 0.0
+
+        def progress(fraction: float) -> None:
+            nonlocal reported
+            if job.cancelled or not threading.main_thread().is_alive():
+                raise _CancelledError
+            if abs(fraction - reported) >= 0.01:
+                reported = fraction
+                _post(lambda: None if job.cancelled else self._on_progress(fraction))
+
+        try:
+            handle, outcome = job.deliver, job.work(progress)
+        except Exception as error:
+            handle, outcome = self._on_error, error
+        _post(lambda: self._finish(job, handle, outcome))
+
+    def _finish(self, job: _Job, handle: Callable[[Any], None], outcome: Any) -> None:
+        self._running = None
+        _busy.discard(self)
+        self._start_next()  # the next job works while this one's result is drawn
+        if not job.cancelled:
+            try:
+                handle(outcome)
+            finally:
+                if not self.busy:
+                    self._on_idle()

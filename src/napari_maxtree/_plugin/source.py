@@ -1,0 +1,120 @@
+"""What the panels and the writer need to know of a layer, read once on the GUI thread."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.utils.transforms import CompositeAffine
+
+from .._io.picture import Index, Picture, Planes, guess_axes
+from .._io.units import in_one_unit, unit_symbol
+from .._recipe.base import Recipe
+from .._tree.threads import Progress
+from .cache import LayerCache
+
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "rendering", "rgb")
+
+# The finest pyramid level with no more pixels in a plane than this is offered first.
+_COMFORTABLE_PIXELS = 1 << 25
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    picture: Picture  # at the chosen level of a pyramid
+    level: int
+    level_shapes: list[tuple[int, ...]]
+    placement: dict[str, Any]  # where the picture lies, as a layer's keyword arguments
+    look: dict[str, Any]
+    cache: LayerCache
+
+    @property
+    def in_memory(self) -> bool:
+        return type(self.picture.data) is np.ndarray
+
+    def with_axes(self, axes: str | None) -> "Source":
+        return replace(self, picture=self.picture.with_axes(axes))
+
+    def structure(self, recipe: Recipe, plane: Any, progress: Progress) -> Any:
+        return self.cache.structure(recipe, plane, progress)
+
+    def cursor_index(self, layer: Any, world_position: Any) -> Index:
+        """The picture's pixel at a position in the viewer, moved inside if it is outside."""
+        full = layer.world_to_data(world_position)
+        shape, full_shape = self.picture.shape, self.level_shapes[0]
+        return tuple(
+            int(
+                np.clip(math.floor((at + 0.5) * shape[axis] / full_shape[axis]), 0, shape[axis] - 1)
+            )
+            for axis, at in enumerate(full)
+        )
+
+    def planes_on_screen(self, planes: Planes, layer: Any, dims: Any) -> list[Index]:
+        shown = {axis - (dims.ndim - layer.ndim) for axis in dims.displayed}
+        at = self.cursor_index(layer, dims.point)
+        along_axes = [
+            range(length) if axis in shown or axis >= layer.ndim else [at[axis]]
+            for axis, length in zip(planes.looped, planes.grid, strict=True)
+        ]
+        return list(itertools.product(*along_axes))
+
+
+def read_source(
+    data: Any, state: dict[str, Any], layer_type: str, cache: LayerCache, level: int | None
+) -> Source:
+    """Describe a layer from its data tuple. With no `level`, a comfortable one is picked."""
+    levels = list(data) if state.get("multiscale") else [data]
+    shapes = [tuple(array.shape) for array in levels]
+    colour = bool(state.get("rgb"))
+    ndim = len(shapes[0]) - colour
+    placement = {name: state[name] for name in PLACEMENT if state.get(name) is not None}
+
+    units = [_unit_name(unit) for unit in placement.get("units", [None] * ndim)]
+    labels = placement.get("axis_labels", [""] * ndim)
+    labels = ["t" if _is_time(unit) else label for label, unit in zip(labels, units, strict=True)]
+    axes, guessed = guess_axes(shapes[0][:ndim], labels)
+    axes, units = axes + "S" * colour, units + [""] * colour
+
+    if level is None or level >= len(levels):
+        space = Picture.uncalibrated(levels[0], axes).space_axes
+        fits = [math.prod(shape[axis] for axis in space) <= _COMFORTABLE_PIXELS for shape in shapes]
+        level = fits.index(True) if any(fits) else len(levels) - 1
+    if level:
+        placement |= _coarser(placement, np.divide(shapes[0], shapes[level])[:ndim])
+
+    spacing, common_units = in_one_unit(_pixel_size(placement, ndim) + [1.0] * colour, units)
+    picture = Picture(levels[level], axes, spacing, common_units, layer_type == "labels", guessed)
+    look = {name: state[name] for name in LOOK if name in state}
+    if picture.is_labels:
+        look.pop("opacity", None)  # it is faded under a result
+    return Source(state.get("name", "image"), picture, level, shapes, placement, look, cache)
+
+
+def _unit_name(unit: Any) -> str:
+    symbol = unit_symbol(unit)
+    return f"{unit:~}" if symbol == str(unit) and not isinstance(unit, str) else symbol
+
+
+def _is_time(unit: str) -> bool:
+    return unit in ("ns", "µs", "μs", "ms", "s", "min", "h", "d")
+
+
+def _coarser(placement: dict[str, Any], factors: np.ndarray) -> dict[str, Any]:
+    """The scale and translation that lay a coarser level over the finest one."""
+    parts = {name: placement.get(name) for name in ("rotate", "shear")}
+    scale = np.asarray(placement.get("scale", np.ones(factors.size)))
+    translate = placement.get("translate", np.zeros(factors.size))
+    first_centre = CompositeAffine(scale, translate, **parts)((factors - 1) / 2)
+    return {"scale": (scale * factors).tolist(), "translate": first_centre.tolist()}
+
+
+def _pixel_size(placement: dict[str, Any], ndim: int) -> list[float]:
+    """Some readers put the pixel size in the affine, not in the scale."""
+    affine = np.asarray(placement.get("affine", np.eye(ndim + 1)))[-ndim - 1 : -1, -ndim - 1 : -1]
+    rotate = np.asarray(placement.get("rotate", np.eye(ndim)))
+    stretch = np.linalg.norm(affine @ rotate if rotate.shape == affine.shape else affine, axis=0)
+    scale = placement.get("scale", np.ones(ndim))
+    return [abs(float(a)) * float(f"{b:.12g}") for a, b in zip(scale, stretch, strict=True)]

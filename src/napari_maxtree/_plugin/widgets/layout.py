@@ -1,0 +1,73 @@
+"""Small pieces of layout."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
+
+
+def tight(container: Any) -> Any:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def row(*widgets: Widget, **options: Any) -> Container:
+    return tight(Container(widgets=widgets, layout="horizontal", labels=False, **options))
+
+
+def note(**options: Any) -> Label:
+    """Wrapping text that is never read as markup, since it may quote a layer's name."""
+    label = Label(**options)
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
+    return label
+
+
+def describe_choices(box: ComboBox, descriptions: Sequence[str]) -> None:
+    for index, description in enumerate(descriptions):
+        box.native.setItemData(index, description, Qt.ItemDataRole.ToolTipRole)
+
+
+class Fold(Container):
+    """Settings behind a heading, closed at first."""
+
+    def __init__(self, title: str, widgets: Sequence[Widget], labels: bool = True) -> None:
+        self._title = title
+        self.heading = PushButton(tooltip="Show or hide these settings.")
+        self.heading.native.setStyleSheet("text-align: left; background: transparent")
+        self.body = tight(Container(widgets=widgets, labels=labels))
+        super().__init__(widgets=[self.heading, self.body], labels=False)
+        tight(self)
+        self.heading.clicked.connect(lambda: self.set_open(not self.is_open))
+        self.set_open(False)
+
+    def set_open(self, is_open: bool) -> None:
+        self.is_open = self.body.visible = is_open
+        self.heading.text = f"{'▾' if is_open else '▸'} {self._title}"
+
+
+def append_scrolling(panel: Container, content: Container) -> None:
+    """Give `content` the rest of the panel, and a scroll bar where the screen is short."""
+    append_wide(panel, content)
+    content.native.layout().addStretch()
+    area = QScrollArea()
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setMinimumHeight(90)
+    panel.native.layout().replaceWidget(content.native, area)
+    area.setWidget(content.native)
+    panel.native.layout().setStretchFactor(area, 1)
+
+
+def append_wide(panel: Container, widget: Widget) -> None:
+    """Append a widget across the panel's whole width, with no label beside it."""
+    panel._labels, labels = False, panel._labels  # the public setter would rebuild every row
+    panel.append(widget)
+    panel._labels = labels

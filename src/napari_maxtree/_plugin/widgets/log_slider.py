@@ -1,0 +1,121 @@
+"""A number on a logarithmic slider, with exact typed entry."""
+
+import math
+import re
+from typing import Any, Literal
+
+from magicgui.widgets import Label, LineEdit, Slider
+from magicgui.widgets.bases import ValuedContainerWidget
+from psygnal import Signal
+from qtpy.QtCore import Qt
+
+from ..ranges import Span
+
+_STEPS = 400
+
+
+class LogSlider(ValuedContainerWidget[Any]):
+    """One end of the slider is "off": no limit (None), or 0.
+
+    The value is held here, exactly. The slider and the text only show it, because magicgui's own
+    sliders and spin boxes round small numbers and overflow on large ones.
+    """
+
+    rejected = Signal(str)
+
+    def __init__(self, off: Literal["low", "high", "zero"], **options: Any) -> None:
+        self._off_position = _STEPS + 1 if off == "high" else -1
+        self._off_value = 0 if off == "zero" else None
+        self._value: float | None = self._off_value
+        self._span = Span(1, 1000)
+        ends = sorted((self._off_position, 0 if off == "high" else _STEPS))
+        self.slider = Slider(min=ends[0], max=ends[1], readout=False)
+        self.slider.min_width = 70
+        self.text = LineEdit()
+        self.text.native.setFixedWidth(66)
+        self.text.native.setPlaceholderText("0" if off == "zero" else "no limit")
+        self._unit = Label()
+        self._unit.native.setTextFormat(Qt.TextFormat.PlainText)
+        widgets: list[Any] = [self.slider, self.text, self._unit]
+        super().__init__(
+            widgets=widgets, layout="horizontal", labels=False, nullable=True, **options
+        )
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(4)
+        self.slider.changed.connect(self._dragged)
+        self.text.native.editingFinished.connect(self._typed)
+        self._show()
+
+    def get_value(self) -> float | None:
+        return self._value
+
+    def set_value(self, value: Any) -> None:
+        if value is None or value in (math.inf, -math.inf):
+            value = self._off_value
+        changed, self._value = value != self._value, value
+        self._show()
+        if changed:
+            self.changed.emit(value)
+
+    @property
+    def span(self) -> Span:
+        return self._span
+
+    def set_span(self, span: Span) -> None:
+        self._span = span._replace(maximum=max(span.maximum, 2 * span.minimum))
+        self._show()
+
+    def _show(self) -> None:
+        position, value = self._off_position, self._value
+        least, most = self._span[:2]
+        if value is not None and value != self._off_value:
+            share = math.log(min(max(least, value), most) / least) / math.log(most / least)
+            position = round(_STEPS * share)
+        if self._value_at(self.slider.value) != value:  # leave a handle that is being dragged
+            with self.slider.changed.blocked():
+                self.slider.value = position
+        self.text.value = _format(value)
+        self.text.native.setCursorPosition(0)
+        self._unit.value = self._span.unit
+        self._unit.visible = bool(self._span.unit)
+
+    def _value_at(self, position: int) -> float | None:
+        if position == self._off_position:
+            return self._off_value
+        least, most = self._span[:2]
+        value = float(f"{least * (most / least) ** (position / _STEPS):.3g}")
+        return round(value) if self._span.whole else value
+
+    def _dragged(self, position: int) -> None:
+        self.value = self._value_at(position)
+
+    def _typed(self) -> None:
+        if self.text.native.isModified() or self.text.value != _format(self._value):
+            try:
+                self.value = parse_number(self.text.value)
+            except ValueError as error:
+                self._show()
+                self.rejected.emit(str(error))
+
+
+def _format(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:.0f}" if abs(value) < 1e9 and value == int(value) else f"{value:.6g}"
+
+
+def parse_number(typed: str) -> float | None:
+    """A typed number, or None for no limit. A decimal comma is fine where it is unambiguous."""
+    text = "".join(typed.split()).lower().replace("−", "-")
+    if text in ("", "none", "nolimit", "off"):
+        return None
+    if re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+", text):
+        plain, decimal = text.replace(",", ""), text.replace(",", ".", 1)
+        raise ValueError(f"{typed} is ambiguous: type {plain} or {decimal}.")
+    try:
+        value = int(text) if text.lstrip("-").isdecimal() else float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if value != value:
+        raise ValueError(f"{typed} is not a number.")
+    return value

@@ -1,0 +1,54 @@
+"""Save a layer with its trees, calibration and settings."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._io.treefile import TreeFile, write_tree_file
+from .._recipe import stored
+from .._recipe.grey import AttributeRecipe
+from .._tree import checks
+from .._tree.threads import no_progress
+from .cache import CACHE_KEY, LayerCache
+from .layer_description import describe
+from .results import RECIPE_KEY
+from .source import read_source
+
+
+def write_image_tree(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
+    return _write(path, data, meta, "image")
+
+
+def write_labels_tree(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
+    return _write(path, data, meta, "labels")
+
+
+def _write(path: str, data: Any, meta: dict[str, Any], layer_type: str) -> list[str]:
+    try:
+        write_tree_file(path, _content(data, meta, layer_type))
+    except ValueError as error:  # which napari would swallow
+        raise OSError(f"Cannot write {path}: {error}") from error
+    return [str(path)]
+
+
+def _content(data: Any, meta: dict[str, Any], layer_type: str) -> TreeFile:
+    metadata = meta.get("metadata", {})
+    cache = metadata.get(CACHE_KEY)
+    if not isinstance(cache, LayerCache):
+        cache = LayerCache()
+    source = read_source(data, meta, layer_type, cache, cache.level or 0)
+    picture = source.picture
+    checks.memory(np.prod(picture.shape, dtype=object) * (16 + picture.dtype.itemsize), "Saving")
+    picture = replace(picture, data=np.asarray(picture.data))
+
+    recipe = next(reversed(cache.recipes.values()), None)
+    if recipe is None and RECIPE_KEY in metadata:
+        recipe = stored.from_dict(metadata[RECIPE_KEY])
+    if recipe is None or (recipe.axes and len(recipe.axes) != len(picture.axes)):
+        recipe = AttributeRecipe()
+
+    cache.doubt()  # it may be another layer's, or older than an edit
+    planes = recipe.planes(picture)
+    trees = [cache.structure(recipe, plane, no_progress) for plane in planes]
+    return TreeFile(planes, trees, stored.to_dict(recipe), describe(source))

@@ -1,0 +1,72 @@
+"""Generated images with a known truth. Each is the same on every call."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+
+class Generated(NamedTuple):
+    image: np.ndarray
+    truth: np.ndarray
+
+
+def filaments(shape: tuple[int, ...] = (64, 160, 160), seed: int = 0) -> Generated:
+    """Curved filaments among round blobs, with haze and photon noise; the truth is filaments."""
+    random = np.random.default_rng(seed)
+    size, ndim = np.array(shape), len(shape)
+    lines, blobs = np.zeros(shape), np.zeros(shape)
+    for _ in range(12):
+        bends = ndimage.gaussian_filter1d(random.normal(size=(4 * max(shape), ndim)), 40, axis=0)
+        heading = random.normal(size=ndim) * size / size.max()
+        direction = heading / np.linalg.norm(heading) + 5 * bends
+        path = np.cumsum(direction / np.linalg.norm(direction, axis=1)[:, None] / 4, axis=0)
+        path = np.rint(path - path.mean(axis=0) + random.uniform(0.25, 0.75, ndim) * size)
+        inside = path[((path >= 0) & (path < size)).all(axis=1)].astype(int)
+        lines[tuple(inside.T)] = random.uniform(0.6, 1)
+    blobs[tuple(random.integers(0, size, (70, ndim)).T)] = random.uniform(0.6, 1, 70)
+
+    truth = 200 * _glow(lines, 1.2, ndim - 1)
+    haze = ndimage.gaussian_filter(random.normal(size=shape), 14)
+    light = truth + 260 * _glow(blobs, 2.6, ndim) + 20 + 25 * (haze - haze.min()) / np.ptp(haze)
+    return Generated(random.poisson(light).astype(np.uint16), truth)
+
+
+def _glow(marks: np.ndarray, sigma: float, thin_axes: int) -> np.ndarray:
+    """Blur marks that are one pixel thin along `thin_axes` axes, keeping their brightness."""
+    return ndimage.gaussian_filter(marks, sigma) * (sigma * np.sqrt(2 * np.pi)) ** thin_axes
+
+
+def page(
+    shape: tuple[int, int] = (900, 1200), contrast: float = 0.85, noise: float = 0.04
+) -> Generated:
+    """Print with the reverse side showing through, as in equation 34 of Ouzounis and Wilkinson.
+
+    The truth is the front side alone. Both are 8-bit.
+    """
+    random = np.random.default_rng(0)
+    front = contrast * _print(shape, random) + 1 - contrast
+    back = ndimage.rotate(_print(shape, random)[:, ::-1], 2, reshape=False, order=1, cval=1)
+    seen = front * (0.25 * ndimage.gaussian_filter(back, 2.5) + 0.75)
+    seen += noise * random.normal(size=shape)
+    return Generated(*(np.rint(255 * side.clip(0, 1)).astype(np.uint8) for side in (seen, front)))
+
+
+_WORDS = (
+    "a tree of bright and dark structures keeps every edge in its place while faint ink from the "
+    "other side of the leaf is removed by size shape or contrast so that each letter stays whole"
+)
+
+
+def _print(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    """A page of type at about 10 points and 300 dots per inch: 0 is ink and 1 is paper."""
+    sheet = Image.new("L", shape[::-1], 255)
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(40)
+    margin = shape[1] // 12
+    for top in range(margin, shape[0] - margin, 52):
+        words = list(random.choice(_WORDS.split(), shape[1] // 40))
+        while draw.textlength(" ".join(words), font) > shape[1] - 2 * margin:
+            words.pop()
+        draw.text((margin, top), " ".join(words), 0, font)
+    return np.asarray(sheet) / 255

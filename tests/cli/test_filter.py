@@ -1,0 +1,105 @@
+import json
+
+import imagecodecs
+import numpy as np
+import pytest
+import skimage
+import tifffile
+from PIL import Image
+
+import napari_maxtree as mt
+from napari_maxtree._cli import main
+
+COINS = skimage.data.coins()[:90, :120]
+STACK = np.random.default_rng(0).integers(0, 999, (5, 20, 30)).astype(np.uint16)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tifffile.imwrite("coins.tif", COINS)
+
+
+def test_options_reach_the_filter_and_are_recorded():
+    options = "--attribute mass --low 50 --high 9e4 --k 7 --rule max --dark --connectivity 2"
+    assert main(["filter", "coins.tif", "out.png", *options.split()]) == 0
+    expected = mt.attribute_filter(
+        COINS, "mass", 50, 9e4, k=7, rule="max", dark=True, connectivity=2
+    )
+    with Image.open("out.png") as written:
+        assert np.array_equal(written, expected)
+        assert json.loads(written.text["napari-maxtree"])["k"] == 7
+
+
+def test_16_bit_colour_png_is_filtered_per_channel(tmp_path):
+    (tmp_path / "in.PNG").write_bytes(imagecodecs.png_encode(np.moveaxis(STACK[:3], 0, -1).copy()))
+    assert main(["filter", "in.PNG", "out.png", "--low", "5"]) == 0
+    written = imagecodecs.png_decode((tmp_path / "out.png").read_bytes())
+    assert np.array_equal(np.moveaxis(written, -1, 0), [mt.area_opening(c, 5) for c in STACK[:3]])
+
+
+def test_calibration_is_used_when_asked_and_always_kept():
+    metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    tifffile.imwrite("in.tif", STACK, imagej=True, resolution=(4, 4), metadata=metadata)
+    assert main(["filter", "in.tif", "out.tif", "--low", "1", "--physical"]) == 0
+    with tifffile.TiffFile("out.tif") as written:
+        assert np.array_equal(written.asarray(), mt.area_opening(STACK, 8))
+        assert written.imagej_metadata["spacing"] == 2
+        assert written.pages.first.resolution == (4, 4)
+
+
+def test_unnamed_axis_is_a_stated_guess(capsys):
+    tifffile.imwrite("in.tif", STACK)
+    assert main(["filter", "in.tif", "volume.tif", "--low", "8"]) == 0
+    assert "as ZYX" in capsys.readouterr().err
+    assert np.array_equal(tifffile.imread("volume.tif"), mt.area_opening(STACK, 8))
+    assert main(["filter", "in.tif", "frames.tif", "--low", "8", "--axes", "tyx"]) == 0
+    assert not capsys.readouterr().err
+    assert np.array_equal(tifffile.imread("frames.tif"), [mt.area_opening(p, 8) for p in STACK])
+
+
+@pytest.mark.parametrize("dtype", [bool, "i1", "i2", "u4", "u8", "f2", "f4", "f8"])
+def test_dtype_is_kept(dtype):
+    image = (COINS // 100).astype(dtype)
+    tifffile.imwrite("in.tif", image)
+    assert main(["filter", "in.tif", "out.tif", "--low", "9"]) == 0
+    written = tifffile.imread("out.tif")
+    assert written.dtype == dtype
+    assert np.array_equal(written, mt.area_opening(image, 9))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing.tif out.tif", "no such file"),
+        ("coins.tif ./coins.tif", "is the input"),
+        ("coins.tif out.xyz", "must end in"),
+        ("coins.tif nowhere/out.tif", "does not exist"),
+        ("cut.tif out.tif", "cut.tif: it is damaged"),
+        ("text.png out.tif", "text.png: it is damaged"),
+        ("stack.tif out.png --axes ZYX", "Use .tif"),
+        ("coins.tif out.tif --axes TYX", "give 2 letters"),
+        ("coins.tif out.tif --k -1", "not negative"),
+        ("coins.tif out.tif --high 2", "above high"),
+        ("coins.tif out.tif --connectivity 8", "use connectivity 2"),
+        ("coins.tif out.tif --attribute aria", "Did you mean 'area'"),
+        ("coins.tif out.tif --physical", "no pixel size"),
+    ],
+)
+def test_errors_are_one_line_and_write_nothing(tmp_path, capsys, arguments, message):
+    tifffile.imwrite("stack.tif", STACK, compression="lzw", metadata=None)
+    (tmp_path / "cut.tif").write_bytes((tmp_path / "stack.tif").read_bytes()[:3000])
+    (tmp_path / "text.png").write_text("hello")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(["filter", *arguments.split(), "--low", "5"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_demo_with_no_display_writes_before_and_after(monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    assert main(["demo"]) == 0
+    before, after = np.hsplit(skimage.io.imread("napari-maxtree-demo.png"), 2)
+    assert (before == 255).mean() < 0.5 < 0.85 < (after == 255).mean()
+    assert (after < 128).sum() == pytest.approx((before < 128).sum(), rel=0.15)

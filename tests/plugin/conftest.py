@@ -1,0 +1,87 @@
+import threading
+
+import napari
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QApplication
+
+from napari_maxtree._recipe.stored import KINDS
+
+
+@pytest.fixture(scope="session")
+def window(qapp):
+    """One real viewer for all tests, since opening one takes a second."""
+    viewer = napari.Viewer(show=True)
+    viewer.window.resize(1366, 700)
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(window, qtbot):
+    yield window
+    for name in list(window.window.dock_widgets):
+        window.window.remove_dock_widget(window.window.dock_widgets[name].native)
+    window.layers.clear()
+    window.dims.ndisplay = 2
+    qtbot.waitUntil(
+        lambda: not any(t.name == "maxtree-job" for t in threading.enumerate()), timeout=60_000
+    )
+    QApplication.processEvents()
+
+
+@pytest.fixture
+def dock(viewer):
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-maxtree", name)[1]
+
+
+@pytest.fixture
+def panel(dock):
+    return dock("Attribute filter")
+
+
+@pytest.fixture
+def settle(qtbot, viewer):
+    """Wait for a panel, press its Run first if asked, and return the top layer."""
+
+    def wait(panel, run=False):
+        if run:
+            panel.run.native.click()
+        qtbot.waitUntil(lambda: not panel._runner.busy, timeout=120_000)
+        return viewer.layers[-1] if viewer.layers else None
+
+    return wait
+
+
+class Builds(list):
+    """The plane index of each build. While `gate` is clear, builds wait and can be cancelled."""
+
+    def __init__(self):
+        self.gate = threading.Event()
+        self.gate.set()
+        self.threads = set()
+
+
+@pytest.fixture
+def builds(monkeypatch):
+    record = Builds()
+
+    def counted(build):
+        def wrapper(recipe, plane, progress):
+            record.append(plane.index)
+            record.threads.add(threading.current_thread())
+            while not record.gate.wait(0.005):
+                progress(0.5)
+            return build(recipe, plane, progress)
+
+        return wrapper
+
+    for kind in KINDS.values():
+        monkeypatch.setattr(kind, "build", counted(kind.build))
+    yield record
+    record.gate.set()
+
+
+@pytest.fixture
+def noise():
+    return lambda *shape: np.random.default_rng(shape).integers(0, 200, shape).astype(np.uint8)
