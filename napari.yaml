@@ -7,6 +7,12 @@ contributions:
     - id: napari-maxtree.attribute_filter
       title: Attribute filter
       python_name: napari_maxtree._plugin.panels.attribute_filter:AttributeFilterPanel
+    - id: napari-maxtree.pattern_spectrum
+      title: Pattern spectrum
+      python_name: napari_maxtree._plugin.panels.pattern_spectrum:PatternSpectrumPanel
+    - id: napari-maxtree.tree_explorer
+      title: Tree explorer
+      python_name: napari_maxtree._plugin.panels.tree_explorer:TreeExplorerPanel
     - id: napari-maxtree.read_maxtree
       title: Open a layer with its tree
       python_name: napari_maxtree._plugin.reader:get_reader
@@ -37,6 +43,10 @@ contributions:
   widgets:
     - command: napari-maxtree.attribute_filter
       display_name: Attribute filter
+    - command: napari-maxtree.pattern_spectrum
+      display_name: Pattern spectrum
+    - command: napari-maxtree.tree_explorer
+      display_name: Tree explorer
   readers:
     - command: napari-maxtree.read_maxtree
       filename_patterns: ["*.maxtree"]
@@ -72,3 +82,7 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-maxtree.attribute_filter
+    napari/layers/measure:
+      - command: napari-maxtree.pattern_spectrum
+    napari/layers/visualize:
+      - command: napari-maxtree.tree_explorer

@@ -6,6 +6,7 @@ Usage: python benchmarks/memory.py    (Linux only)
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,10 @@ import numpy as np
 from images import nuclei
 
 
-def napari_maxtree(image):
+def napari_maxtree(image, method="tree"):
     import napari_maxtree as mt
 
-    return mt.area_opening(image, 100)
+    return mt.area_opening(image, 100, method=method)
 
 
 def diplib(image):
@@ -47,6 +48,8 @@ def extra_bytes_per_pixel(opening, image):
 
 
 CONTESTANTS = {function.__name__: function for function in (napari_maxtree, diplib, higra)}
+for method in ("union-find", "priority-queue"):
+    CONTESTANTS[method] = partial(napari_maxtree, method=method)
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:

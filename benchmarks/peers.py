@@ -4,7 +4,6 @@ Usage: python benchmarks/peers.py
 """
 
 import statistics
-import time
 
 import diplib
 import higra
@@ -13,20 +12,9 @@ import pylena
 
 import napari_maxtree as mt
 from images import benchmark_images
+from timing import race
 
 AREA = 100
-ROUNDS = 7
-
-
-def race(ours, theirs):
-    """Median milliseconds of each, taking turns so that both meet the same machine."""
-    times = [], []
-    for _ in range(ROUNDS + 1):
-        for function, record in zip((ours, theirs), times, strict=True):
-            start = time.perf_counter()
-            function()
-            record.append(1000 * (time.perf_counter() - start))
-    return [statistics.median(record[1:]) for record in times]  # the first round warms up
 
 
 def whole_opening(image):

@@ -3,14 +3,19 @@
 Usage: xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/pictures.py [NAME ...]
 """
 
+import os
 import sys
 import time
 from pathlib import Path
 
 import napari
+import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
+from napari_maxtree._io.images import read_image
+
+DATA = Path(os.environ.get("NAPARI_MAXTREE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
 
@@ -19,7 +24,7 @@ def settle(panel):
     while time.monotonic() - quiet_since < 0.5:
         QApplication.processEvents()
         time.sleep(0.01)
-        if panel._runner.busy:
+        if panel.activity.busy:
             quiet_since = time.monotonic()
 
 
@@ -52,7 +57,90 @@ def filaments(viewer):
     return panel
 
 
-SCENES = {scene.__name__: scene for scene in (filaments,)}
+def real(name):
+    return read_image(DATA / name)
+
+
+def angiogram(viewer):
+    import nibabel
+
+    viewer.add_image(
+        nibabel.load(DATA / "ct-angiogram.nii.gz").get_fdata().astype("f4").T,
+        name="angiogram",
+        scale=(1, 0.72, 0.72),
+    )
+    viewer.dims.ndisplay = 3
+    panel = dock(viewer)
+    run(panel, attribute="noncompactness", low=2.5, k=60)
+    side_by_side(viewer)
+    return panel
+
+
+def galaxy(viewer):
+    viewer.add_image(real("galaxy-m51.tif").data, name="M51", contrast_limits=(0, 1500), gamma=0.7)
+    panel = dock(viewer)
+    run(panel, low=300, k_power=1, k_from="filtered", k=0.15)
+    panel.units.set_open(True)
+    side_by_side(viewer)
+    return panel
+
+
+def objects(viewer, image, **values):
+    viewer.add_image(image, name="image", contrast_limits=np.percentile(image, (1, 99.95)))
+    panel = dock(viewer)
+    run(panel, **values)
+    viewer.layers[-1].visible = False
+    panel.objects_tool.set_open(True)
+    panel.objects_tool.make.native.click()
+    settle(panel)
+    viewer.layers[-1].contour, viewer.layers[-1].opacity = 1, 1
+    return panel
+
+
+def foci(viewer):
+    panel = objects(viewer, real("speckles.tif").data, low=6, high=200, k=130, objects="split")
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (450, 270), 1.5
+    return panel
+
+
+def nuclei(viewer):
+    image = real("cell-painting-3ch.tif").data[0]
+    return objects(viewer, image, low=150, high=2500, k=90, objects="split")
+
+
+def pointer(viewer):
+    viewer.open_sample("napari-maxtree", "coins")
+    panel = dock(viewer)
+    run(panel, attribute="noncompactness", low=None, high=0.2)
+    viewer.layers[-1].visible = False
+    panel.pointer.heading.native.click()
+    panel.pointer.point_at(np.array([[125, 155]]))
+    return panel
+
+
+def spectrum(viewer):
+    viewer.open_sample("napari-maxtree", "filaments")
+    viewer.dims.ndisplay = 3
+    panel = dock(viewer, "Pattern spectrum")
+    run(panel)
+    panel.plot.selected.emit([(20, 5000), (None, 0.4)])
+    settle(panel)
+    side_by_side(viewer)
+    return panel
+
+
+def explorer(viewer):
+    viewer.open_sample("napari-maxtree", "coins")
+    panel = dock(viewer, "Tree explorer")
+    run(panel, low=300, high=3000, k=20)
+    panel.select_pixel(np.array([[125, 155]]))
+    return panel
+
+
+SCENES = {
+    scene.__name__: scene
+    for scene in (filaments, angiogram, galaxy, foci, nuclei, pointer, spectrum, explorer)
+}
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
@@ -61,5 +149,5 @@ if __name__ == "__main__":
         viewer.window.resize(1440, 760)
         settle(SCENES[name](viewer))
         shot = viewer.window.screenshot(canvas_only=False, flash=False)
-        Image.fromarray(shot[..., :3]).save(FOLDER / f"{name}.png", optimize=True)
+        Image.fromarray(shot[..., :3]).save(FOLDER / f"{name}.webp", quality=85)
         viewer.close()

@@ -50,7 +50,31 @@ def components(values, connectivity, valid):
     return nodes
 
 
-def attribute(name, pixels, values, base, spacing=None):
+def mapped_components(values, guide, connectivity, valid):
+    """The dual-input tree: each pixel set, at the highest level where it is a component."""
+    lowest = min(values[valid])
+    values, guide = np.where(valid, values, lowest), np.where(valid, guide, lowest)
+    found = {}
+    for level in sorted(level for level in {*values.flat, *guide.flat} if level > lowest):
+        clusters = [piece & (values >= level) for piece in pieces(guide >= level, connectivity)]
+        index = np.arange(values.size).reshape(values.shape)
+        singles = [index == i for i in index[(values >= level) & (guide < level)]]
+        found.update({p.tobytes(): (level, p) for p in clusters + singles if p.any()})
+    nodes = [Node(valid, lowest, max(values[valid]))]
+    for level, pixels in sorted(found.values(), key=lambda item: item[0]):
+        parent = next(node for node in reversed(nodes) if node.pixels[pixels].all())
+        nodes.append(Node(pixels, level, max(values[pixels]), parent))
+        parent.children.append(nodes[-1])
+    return nodes
+
+
+def perimeter(pixels, spacing):
+    padded = np.pad(pixels, 1)
+    faces = [np.diff(padded, axis=axis).sum() for axis in range(pixels.ndim)]
+    return sum(count * spacing.prod() / step for count, step in zip(faces, spacing, strict=True))
+
+
+def attribute(name, pixels, values, base, spacing=None, dark=False):
     ndim = pixels.ndim
     spacing = np.ones(ndim) if spacing is None else np.asarray(spacing, float)
     indices = np.argwhere(pixels)
@@ -70,6 +94,16 @@ def attribute(name, pixels, values, base, spacing=None):
         "box_diagonal": lambda: math.hypot(*sides),
         "inertia": lambda: area * eigenvalues.sum(),
         "noncompactness": lambda: area * eigenvalues.sum() / area ** (1 + 2 / ndim),
+        "elongation": lambda: math.sqrt(eigenvalues[0] / eigenvalues[1]),
+        "flatness": lambda: math.sqrt(eigenvalues[1] / eigenvalues[2]),
+        "sparseness": lambda: (
+            [2, math.pi, 4 * math.pi / 3, math.pi**2 / 2][ndim - 1]
+            * np.sqrt((ndim + 2) * eigenvalues).prod()
+            / area
+        ),
+        "perimeter": lambda: perimeter(pixels, spacing),
+        "mean": lambda: np.mean(values[pixels].astype(float)) * (-1 if dark else 1),
+        "std": lambda: np.std(values[pixels].astype(float)),
     }[name]()
 
 
@@ -98,59 +132,89 @@ def threshold_by_threshold(image, name, low, high, k, connectivity=1):
     return result.astype(image.dtype)
 
 
-def apply_rule(nodes, meets, k, rule):
+def apply_rule(nodes, meets, k_at, rule, k_from):
     """The new level of each node."""
     root = nodes[0]
-    root_has_contrast = root.peak - root.level >= k
-    reach = {root: k if root_has_contrast and meets(root) else 0}
+    k = {root: k_at(root.level)}
+    root_has_contrast = root.peak - root.level >= k[root]
+    reach = {root: k[root] if root_has_contrast and meets(root) else 0}
     absorber = {root: root if root_has_contrast and not meets(root) else None}
     kept, out = {}, {root: root.level}
     for node in nodes[1:]:
         parent, step = node.parent, node.level - node.base
-        has_contrast = node.peak - parent.level > k
+        k[node] = k_at(node.level if k_from == "original" else out[parent] + step)
+        has_contrast = node.peak - parent.level > k[node]
         passes = has_contrast and meets(node)
         kept[node] = step if passes else min(step, reach[parent])
-        reach[node] = k if passes else reach[parent] - kept[node]
+        reach[node] = k[node] if passes else reach[parent] - kept[node]
         if rule == "absorption":
             under = absorber[node] = absorber[parent]
             if has_contrast and not passes:
                 absorber[node], kept[node], reach[node] = node, 0, 0
-            elif passes and under and node.level - under.level <= k:
+            elif passes and under and node.level - under.level <= k[under]:
                 kept[node], reach[node] = 0, 0
             elif passes and under:
                 absorber[node], kept[node] = None, node.level - under.level
 
-    for node in nodes[1:]:
-        parent = node.parent
         if rule in ("subtractive", "absorption"):
             out[node] = out[parent] + kept[node]
         elif rule == "min":
             out[node] = parent.level + kept[node] if out[parent] == parent.level else out[parent]
-        elif rule == "max" and any(kept[above] > 0 for above in node.descendants()):
-            out[node] = node.level
         else:
             out[node] = parent.level + kept[node] if kept[node] > 0 else out[parent]
+
+    for node in nodes[1:] if rule == "max" else ():
+        if any(kept[above] > 0 for above in node.descendants()):
+            out[node] = node.level
+        elif kept[node] == 0:
+            out[node] = out[node.parent]
     return out
 
 
 def attribute_filter(
     image, name, low=None, high=None, *, k=0, rule="subtractive", dark=False, connectivity=1,
-    spacing=None, mask=None,
+    spacing=None, mask=None, k_power=0, k_from="original", connectivity_map=None,
 ):  # fmt: skip
     valid = np.isfinite(image) if mask is None else np.isfinite(image) & mask
     result = image.copy()
     if not valid.any():
         return result
     values = exact(image, dark)
-    nodes = components(values, connectivity, valid)
+    if connectivity_map is None:
+        nodes = components(values, connectivity, valid)
+    else:
+        nodes = mapped_components(values, exact(connectivity_map, dark), connectivity, valid)
 
     def meets(node):
-        return within(attribute(name, node.pixels, values, node.base, spacing), low, high)
+        return within(attribute(name, node.pixels, values, node.base, spacing, dark), low, high)
 
-    out = apply_rule(nodes, meets, k if image.dtype.kind == "f" else math.floor(k), rule)
+    def k_at(level):
+        own = k * max(-level if dark else level, 0) ** k_power if k_power else k
+        return own if image.dtype.kind == "f" else math.floor(own)
+
+    out = apply_rule(nodes, meets, k_at, rule, k_from)
     for node in nodes:
         result[node.pixels] = -out[node] if dark else out[node]
     return result
+
+
+def objects(nodes, passes, kind):
+    """The pixels of each object."""
+
+    def ancestors(node):
+        return [] if node.parent is None else [node.parent, *ancestors(node.parent)]
+
+    passing = [node for node in nodes if passes(node)]
+    if kind == "outermost":
+        return [node.pixels for node in passing if not any(map(passes, ancestors(node)))]
+    seeds = [node for node in passing if not any(map(passes, node.descendants()))]
+    grown = []
+    for seed in seeds:
+        alone = [
+            a for a in ancestors(seed) if sum(other in seeds for other in a.descendants()) == 1
+        ]
+        grown.append([seed, *filter(passes, alone)][-1].pixels)
+    return grown
 
 
 def members(tree):

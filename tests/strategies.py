@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from napari_maxtree._tree import build, threads
+from napari_maxtree._tree.attributes import ATTRIBUTES
 
 INTEGERS = [np.dtype(f"{kind}{size}") for kind in "ui" for size in (1, 2, 4, 8)]
 FLOATS = [np.dtype(kind) for kind in (np.float16, np.float32, np.float64, np.longdouble)]
@@ -24,6 +25,22 @@ def images(draw, dimensions=(1, 2, 3, 4), levels=9):
 
 def connectivities(image):
     return st.integers(1, image.ndim)
+
+
+def attributes(image):
+    """The names of the attributes that are measured on one component of this image."""
+    return [
+        name
+        for name, attribute in ATTRIBUTES.items()
+        if image.ndim in attribute.dimensions and not attribute.is_rank
+    ]
+
+
+def maps(image):
+    def near(seed):
+        return (image + np.random.default_rng(seed).integers(-3, 4, image.shape)).astype(np.int16)
+
+    return st.none() | st.integers(0, 2**32).map(near)
 
 
 def masks(image):

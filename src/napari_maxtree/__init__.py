@@ -10,6 +10,8 @@ from ._tree.filters import (
     attribute_filter,
     diameter_closing,
     diameter_opening,
+    inertia_closing,
+    inertia_opening,
 )
 from ._tree.tree import Tree, max_tree, min_tree
 
@@ -20,6 +22,8 @@ __all__ = [
     "attribute_filter",
     "diameter_closing",
     "diameter_opening",
+    "inertia_closing",
+    "inertia_opening",
     "load",
     "max_tree",
     "min_tree",

@@ -1,8 +1,11 @@
 import threading
+from types import SimpleNamespace
 
 import napari
 import numpy as np
 import pytest
+from napari.utils._proxies import ReadOnlyWrapper
+from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
 from qtpy.QtWidgets import QApplication
 
 from napari_maxtree._recipe.stored import KINDS
@@ -47,7 +50,7 @@ def settle(qtbot, viewer):
     def wait(panel, run=False):
         if run:
             panel.run.native.click()
-        qtbot.waitUntil(lambda: not panel._runner.busy, timeout=120_000)
+        qtbot.waitUntil(lambda: not panel.activity.busy, timeout=120_000)
         return viewer.layers[-1] if viewer.layers else None
 
     return wait
@@ -85,3 +88,21 @@ def builds(monkeypatch):
 @pytest.fixture
 def noise():
     return lambda *shape: np.random.default_rng(shape).integers(0, 200, shape).astype(np.uint8)
+
+
+@pytest.fixture
+def click(viewer):
+    """Press and release at a world position, through napari's own dispatch."""
+
+    def press_and_release(position, direction=None):
+        for kind, dispatch in (
+            ("press", mouse_press_callbacks),
+            ("release", mouse_release_callbacks),
+        ):
+            event = SimpleNamespace(
+                type=f"mouse_{kind}", pos=np.zeros(2), position=position, view_direction=direction,
+                modifiers=(), button=1,
+            )  # fmt: skip
+            dispatch(viewer, ReadOnlyWrapper(event, exceptions=("handled",)))
+
+    return press_and_release

@@ -6,6 +6,7 @@ import skimage
 from qtpy.QtCore import Qt
 
 import napari_maxtree as mt
+from napari_maxtree._plugin.widgets import log_slider
 from napari_maxtree._plugin.widgets.log_slider import parse_number
 from napari_maxtree._tree.attributes import ATTRIBUTES
 
@@ -64,8 +65,9 @@ def test_first_values_remove_something_but_not_all(viewer, panel, settle, attrib
     assert np.ptp(result) > np.ptp(image) / 20
 
 
-def test_typing_is_exact_and_the_slider_ends_are_no_limit(viewer, panel, qtbot):
+def test_typing_is_exact_and_the_slider_ends_are_no_limit(viewer, panel, qtbot, monkeypatch):
     viewer.add_image(COINS * 1e-9)
+    warnings = []
 
     def type_in(field, text):
         field.text.native.selectAll()
@@ -76,9 +78,10 @@ def test_typing_is_exact_and_the_slider_ends_are_no_limit(viewer, panel, qtbot):
     type_in(panel.k, "1.23456789e-8")
     type_in(panel.high, "12345678901")
     assert (panel.k.value, panel.high.value) == (1.23456789e-8, 12345678901)
+    monkeypatch.setattr(log_slider, "show_warning", warnings.append)
     type_in(panel.high, "lots")
     assert panel.high.value == 12345678901
-    assert "lots is not a number" in panel.status.value
+    assert warnings == ["lots is not a number."]
     type_in(panel.high, "")
     panel.low.slider.value = panel.low.slider.min
     assert panel.low.value is panel.high.value is None
@@ -102,7 +105,7 @@ def test_crossed_limits_are_explained_and_recovered_from(viewer, panel, settle):
     viewer.add_image(COINS)
     settle(panel, run=True)
     panel.high.value = 3
-    assert "is above high" in panel.status.value
+    assert "is above “Keep up to”" in panel.status.value
     panel.low.value = 2
     assert np.array_equal(settle(panel).data, mt.attribute_filter(COINS, "area", 2, 3))
 
@@ -232,3 +235,43 @@ def test_fits_a_laptop_screen(viewer, panel, noise):
     size = panel.native.minimumSizeHint()
     assert size.width() <= 400
     assert size.height() <= 600
+
+
+def test_result_catches_up_when_its_source_is_selected_again(viewer, panel, settle):
+    source = viewer.add_image(COINS)
+    result = settle(panel, run=True)
+    viewer.add_image(COINS)
+    source.data = COINS[::-1]
+    viewer.layers.selection.active = source
+    settle(panel)
+    assert np.array_equal(result.data, mt.area_opening(COINS[::-1], panel.low.value))
+
+
+def test_channels_stay_visible_and_nothing_shows_twice(viewer, panel, settle, noise):
+    first, second = viewer.add_image(noise(2, 30, 30), channel_axis=0)
+    viewer.layers.selection.active = first
+    assert settle(panel, run=True) is second
+    viewer.layers.selection.active = second
+    kept = settle(panel, run=True)
+    panel.keep.native.click()
+    live = settle(panel)
+    assert (second.visible, kept.visible, live.visible) == (False, False, True)
+    viewer.layers.remove(kept)
+    assert not second.visible
+
+
+def test_result_follows_the_look_of_its_source(viewer, panel, settle):
+    source = viewer.add_image(COINS)
+    result = settle(panel, run=True)
+    source.colormap, source.contrast_limits = "green", (20, 90)
+    assert (result.colormap.name, list(result.contrast_limits)) == ("green", [20, 90])
+
+
+def test_deleted_result_stays_deleted_and_a_reopened_panel_resumes(viewer, panel, dock, settle):
+    source = viewer.add_image(COINS)
+    viewer.layers.remove(settle(panel, run=True))
+    source.name = "renamed"
+    assert settle(panel) is source
+    result = settle(panel, run=True)
+    viewer.window.remove_dock_widget(panel.native)
+    assert settle(dock("Attribute filter"), run=True) is result

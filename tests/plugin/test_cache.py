@@ -50,7 +50,7 @@ def test_painting_and_undo_are_followed(viewer, panel, settle, qtbot):
     panel.low.value = 6
     assert settle(panel).data.any()
     qtbot.wait(50)
-    assert not panel._runner.busy
+    assert not panel.activity.busy
 
 
 def test_duplicate_has_a_cache_of_its_own(viewer, panel, settle, builds, noise):

@@ -142,3 +142,26 @@ def test_huge_pyramid_starts_at_a_level_that_fits(viewer, panel, settle):
     panel.level.value = 0
     settle(panel, run=True)
     assert "too large" in panel.status.value
+
+
+def test_choice_of_axes_stays_with_the_layer_and_its_results(viewer, panel, settle, noise):
+    source = viewer.add_image(noise(6, 20, 20))
+    panel.axes[0].value = False
+    viewer.add_image(noise(6, 20, 20))
+    assert panel.axes.value == "ZYX"
+    viewer.layers.selection.active = source
+    kept = settle(panel, run=True)
+    panel.keep.native.click()
+    settle(panel)
+    viewer.layers.selection.active = kept
+    assert panel.axes.value == "PYX"
+
+
+def test_duplicate_of_a_lazy_result_is_lazy_and_independent(viewer, panel, settle, builds, noise):
+    source = viewer.add_image(noise(6, 20, 20), axis_labels=("t", "y", "x"))
+    twin = copy.deepcopy(settle(panel, run=True).data)
+    assert len(builds) == 1
+    expected = plane_by_plane(panel, source.data)
+    source.data[:] = 0
+    assert (twin == expected).all()
+    assert twin.max() == expected.max()

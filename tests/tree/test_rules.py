@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 import napari_maxtree as mt
 import oracle
 import strategies
-from napari_maxtree._tree.attributes import ATTRIBUTES
 from strategies import RULES
 
 
@@ -38,14 +37,16 @@ def test_subtractive_equals_the_threshold_decomposition_at_every_k(image, name, 
 
 
 @pytest.mark.parametrize("rule", RULES)
-@given(strategies.images(), st.sampled_from(list(ATTRIBUTES)), st.booleans(), st.data())
-def test_rule_equals_its_definition(rule, image, name, dark, data):
+@given(strategies.images(), st.booleans(), st.data())
+def test_rule_equals_its_definition(rule, image, dark, data):
+    name = data.draw(st.sampled_from(strategies.attributes(image)))
     dtype = data.draw(st.sampled_from([np.uint8, np.int16, np.float32, np.float64]))
     image = image.astype(dtype) * 3 if dtype == np.uint8 else image.astype(dtype) - 4
     options = {
         "connectivity": data.draw(strategies.connectivities(image)),
         "spacing": data.draw(strategies.spacings(image)),
         "mask": data.draw(strategies.masks(image)),
+        "connectivity_map": data.draw(strategies.maps(image)),
     }
     with strategies.tiny_slabs():
         tree = (mt.min_tree if dark else mt.max_tree)(image, **options)
@@ -102,3 +103,49 @@ def test_limits_are_inclusive_and_take_any_node_array():
 def test_limit_is_not_rounded_to_a_narrow_attribute():
     tree = mt.max_tree(np.array([0, 1, 0], np.float16))
     assert tree.filter(tree.level, 1.0001).tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize("rule", RULES)
+@given(strategies.images((1, 2, 3)), st.sampled_from([0.5, 1, 2]), st.booleans(), st.data())
+def test_variable_k_equals_its_definition(rule, image, power, dark, data):
+    dtype = data.draw(st.sampled_from([np.uint8, np.int64, np.float32]))
+    image = image.astype(dtype) * 3 - (0 if dtype == np.uint8 else 5)
+    with strategies.tiny_slabs():
+        tree = (mt.min_tree if dark else mt.max_tree)(image)
+    low, high = data.draw(strategies.limits(tree.attribute("area")))
+    # Square roots round, and the oracle's test for an untouched parent would see that.
+    power = 1 if dtype == np.float32 else power
+    for k in (0.125, 0.5, 1.5, 1000):
+        for k_from in ("original", "filtered"):
+            options = {"k": k, "rule": rule, "k_power": power, "k_from": k_from}
+            expected = oracle.attribute_filter(image, "area", low, high, dark=dark, **options)
+            assert np.array_equal(tree.filter("area", low, high, **options), expected)
+
+
+@given(strategies.images((1, 2), 30), st.sampled_from([(0.2, 1), (0.5, 1), (1.3, 0.5)]), st.data())
+def test_k_from_filtered_is_idempotent(image, law, data):
+    name = data.draw(st.sampled_from(["area", "noncompactness"]))
+    low, high = data.draw(strategies.limits(mt.max_tree(image).attribute(name)))
+    options = {"k": law[0], "k_power": law[1], "k_from": "filtered"}
+    once = mt.attribute_filter(image, name, low, high, **options)
+    assert np.array_equal(mt.attribute_filter(once, name, low, high, **options), once)
+
+
+def test_k_from_original_is_not_idempotent():
+    def once(image):
+        return mt.attribute_filter(image, "area", 3, 3, k=0.5, k_power=1)
+
+    image = np.array([0, 10, 12, 18, 12, 10])
+    assert once(image).tolist() == [0, 0, 2, 8, 2, 0]
+    assert once(once(image)).tolist() == [0, 0, 2, 3, 2, 0]
+
+
+def test_several_criteria_must_all_hold():
+    image = np.zeros((30, 30), np.uint8)
+    image[1:7, 1:7], image[10:12, 1:19], image[20:22, 1:3] = 1, 2, 3
+    result = mt.attribute_filter(image, {"area": (20, 400), "elongation": (None, 2)})
+    assert np.array_equal(result, image == 1)
+    with pytest.raises(ValueError, match="no other limits"):
+        mt.attribute_filter(image, {"area": (20, 400)}, 3)
+    with pytest.raises(TypeError, match=r"must be \(low, high\)"):
+        mt.attribute_filter(image, {"area": 20})

@@ -11,6 +11,7 @@ import numpy as np
 from .._io.images import write_image
 from .._io.picture import Picture
 from .._recipe.grey import AttributeRecipe
+from .._recipe.job import process
 
 _RECIPE = AttributeRecipe(dark=True, low=5, high=4000, k=80, rule="absorption")
 
@@ -32,7 +33,7 @@ def run(parsed: argparse.Namespace) -> None:
         show(image, "page", _RECIPE)
         return
     path = parsed.picture or Path("napari-maxtree-demo.png")
-    filtered = _RECIPE.run(Picture.uncalibrated(image, "YX")).data
+    filtered = process(_RECIPE, Picture.uncalibrated(image, "YX")).image.data
     divider = np.zeros((len(image), 4), image.dtype)
     write_image(path, Picture.uncalibrated(np.hstack([image, divider, filtered]), "YX"))
     print(f"Wrote {path}: a page with show-through, before and after ({_RECIPE.summary()}).")

@@ -16,6 +16,15 @@ def number(text: str) -> float:
         return float(text)
 
 
+class _Criterion(argparse.Action):
+    def __call__(self, parser: Any, parsed: Any, words: Any, option: Any = None) -> None:
+        try:
+            limits = [None if word.lower() == "none" else number(word) for word in words[1:]]
+        except ValueError:
+            parser.error(f"{option} takes an attribute and two numbers, each of which may be none")
+        setattr(parsed, self.dest, [*getattr(parsed, self.dest, ()), (words[0], *limits)])
+
+
 def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) -> None:
     group = parser.add_argument_group("settings")
     hints = typing.get_type_hints(recipe)
@@ -23,7 +32,9 @@ def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) ->
         kind = next(iter(typing.get_args(hints[field.name])), hints[field.name])
         text = field.metadata["help"]
         details: dict[str, Any] = {"action": "store_true"}
-        if kind is not bool:
+        if field.metadata["parse"]:
+            details = {"action": _Criterion, "nargs": 3, "metavar": ("ATTRIBUTE", "LOW", "HIGH")}
+        elif kind is not bool:
             details = {"type": number if kind is float else kind}
             if choices := field.metadata["choices"]:
                 text += f" One of {', '.join(choices)}."
@@ -33,7 +44,7 @@ def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) ->
             f"--{field.name.replace('_', '-')}",
             default=argparse.SUPPRESS,
             help=text,
-            **details | field.metadata["command_line"],
+            **details,
         )
 
 

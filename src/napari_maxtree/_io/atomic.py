@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -34,3 +34,13 @@ def atomic_file(path: PathLike) -> Iterator[IO[Any]]:
         raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_distinct(inputs: Iterable[PathLike | None], outputs: Sequence[Path]) -> None:
+    """Refuse to write over an input, or to write two things to one file."""
+    sources = [Path(path) for path in inputs if path is not None and Path(path).exists()]
+    for path in outputs:
+        if path.exists() and any(path.samefile(source) for source in sources):
+            raise ValueError(f"{path} is the input. Give the result another name.")
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise ValueError("Two results have the same name. Give each its own.")

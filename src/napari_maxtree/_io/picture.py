@@ -47,6 +47,7 @@ class Picture:
     units: tuple[str, ...]
     is_labels: bool = False
     axes_are_guessed: bool = False
+    guide: "Picture | None" = None  # a connectivity map
 
     def __post_init__(self) -> None:
         check_axes(self.axes)
@@ -83,6 +84,21 @@ class Picture:
     @property
     def space_unit(self) -> str:
         return self.units[self.space_axes[-1]]
+
+    @property
+    def is_calibrated(self) -> bool:
+        return bool(self.space_unit) or any(step != 1 for step in self.space_spacing)
+
+    def length_unit(self, physical: bool) -> str:
+        return self.space_unit if physical else "px"
+
+    def with_guide(self, data: Any, name: str, is_labels: bool = False) -> "Picture":
+        if tuple(data.shape) != self.shape:
+            raise ValueError(
+                f"The connectivity map {name} has shape {tuple(data.shape)}, but the image has "
+                f"{self.shape}."
+            )
+        return replace(self, guide=replace(self, data=data, is_labels=is_labels, guide=None))
 
     def with_axes(self, axes: str | None) -> "Picture":
         return self if axes is None else replace(self, axes=axes, axes_are_guessed=False)
@@ -134,6 +150,22 @@ class Plane:
         ]
         checks.image_form(tuple(shape), picture.dtype)
         return np.array(np.asarray(picture.data[self.window]), order="C")
+
+    @cached_property
+    def guide_values(self) -> np.ndarray | None:
+        """The connectivity map's part; labels become a mask."""
+        if (guide := self.picture.guide) is None:
+            return None
+        values = Plane(guide, self.index, self.window).values
+        return values != 0 if guide.is_labels else values
+
+    @property
+    def is_alpha(self) -> bool:
+        """Whether this is the opacity of a colour image, which no filter changes."""
+        axis = self.picture.axes.find("S")
+        if axis < 0 or self.picture.shape[axis] not in (2, 4):
+            return False
+        return self.window[axis] == self.picture.shape[axis] - 1
 
 
 def check_axes(axes: str) -> None:

@@ -17,7 +17,12 @@ def require(condition: Any, complaint: str) -> None:
 
 def pack(tree: Hierarchy) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The tree's entry in the header, and its arrays."""
-    entry = {"kind": "tree", "connectivity": tree.connectivity, "dark": tree.dark}
+    entry = {
+        "kind": "tree",
+        "connectivity": tree.connectivity,
+        "dark": tree.dark,
+        "mapped": not tree.neighbours_nest,
+    }
     arrays = {
         "parent": tree.parent,
         "level": tree.level,
@@ -48,7 +53,16 @@ def unpack(entry: dict[str, Any], arrays: Mapping[str, np.ndarray], image: np.nd
     sum_over_subtrees(parent, count)
 
     tree = Hierarchy(
-        parent, level, node_map, count, blocks, connectivity, entry["dark"], ignored, image.dtype
+        parent,
+        level,
+        node_map,
+        count,
+        blocks,
+        connectivity,
+        entry["dark"],
+        ignored,
+        image.dtype,
+        not entry["mapped"],
     )
     rises = tree.altitude[1:] > tree.altitude.take(parent[1:])
     require(np.isfinite(level).all() and rises.all(), "levels do not rise from the root")

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import psutil
+from psygnal import Signal
 
 from .._io.picture import Index, Plane
 from .._recipe.base import Recipe
-from .._tree.threads import Progress
+from .._tree.threads import CancelledError, Progress
 
 CACHE_KEY = "napari-maxtree"
 BUDGET = psutil.virtual_memory().total // 4  # for all layers together
@@ -36,9 +37,13 @@ class _Entry:
 
 
 class LayerCache:
+    remembered = Signal(object, object)  # this cache, and a recipe that a panel has applied
+
     def __init__(self) -> None:
         self.recipes: dict[str, Recipe] = {}  # the last of each kind, the newest last
         self.level: int | None = None  # the pyramid level that the user chose
+        self.axes: str | None = None  # the axes that the user chose
+        self.results: dict[type, Any] = {}  # the live results of each kind of panel
         self._owner: weakref.ref[Any] | None = None
         self._entries: dict[tuple[Hashable, Index], _Entry] = {}
         self._epoch = 0
@@ -61,6 +66,21 @@ class LayerCache:
     def remember(self, recipe: Recipe) -> None:
         self.recipes.pop(recipe.kind, None)
         self.recipes[recipe.kind] = recipe
+        self.remembered.emit(self, recipe)
+
+    @property
+    def epoch(self) -> int:
+        return self._epoch
+
+    def while_open(self, progress: Progress) -> Progress:
+        """Progress that cancels the work once the layer is removed."""
+
+        def report(fraction: float) -> None:
+            if self._closed:
+                raise CancelledError
+            progress(fraction)
+
+        return report
 
     def doubt(self) -> None:
         """The pixels may have changed: check each structure before its next use."""
@@ -71,6 +91,7 @@ class LayerCache:
         with _lock:
             self._closed = True
             self._entries.clear()
+            self.results.clear()
 
     def structure(self, recipe: Recipe, plane: Plane, progress: Progress) -> Any:
         """The plane's structure, built only if the cache has none for these pixels."""
@@ -129,7 +150,9 @@ def _key(recipe: Recipe, plane: Plane) -> tuple[Hashable, Index]:
 
 def _fingerprint(plane: Plane) -> bytes:
     digest = hashlib.sha256(f"{plane.values.dtype.str} {plane.picture.is_labels}".encode())
-    digest.update(plane.values.ravel().view("u1").data)
+    for values in (plane.values, plane.guide_values):
+        if values is not None:
+            digest.update(values.ravel().view("u1").data)
     return digest.digest()
 
 
@@ -139,10 +162,20 @@ def cache_of(layer: Any) -> LayerCache:
     if not isinstance(cache, LayerCache) or not _may_own(layer, cache):
         inherited, cache = cache, LayerCache()
         if isinstance(inherited, LayerCache):
-            cache.recipes = dict(inherited.recipes)
+            cache.recipes, cache.axes = dict(inherited.recipes), inherited.axes
         layer.metadata[CACHE_KEY] = cache
     cache._owner = weakref.ref(layer)
     return cache
+
+
+def own_cache(layer: Any) -> LayerCache | None:
+    """The layer's cache, if a panel has given it one."""
+    cache = layer.metadata.get(CACHE_KEY)
+    return (
+        cache
+        if isinstance(cache, LayerCache) and cache._owner and cache._owner() is layer
+        else None
+    )
 
 
 def _may_own(layer: Any, cache: LayerCache) -> bool:

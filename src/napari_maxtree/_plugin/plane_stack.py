@@ -1,49 +1,65 @@
 """A result whose planes are filtered when they are first read."""
 
+import copy
 import itertools
 import math
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._io.picture import Index, Plane, Planes
-from .._recipe.base import assemble
+from .._recipe.base import Recipe, assemble
 from .._tree.threads import Progress, no_progress, progress_between
+from .cache import LayerCache
 
 _KEPT_BYTES = 1 << 27  # of finished planes, beyond those on screen
 
 
-class PlaneStack:
+@dataclass(frozen=True, eq=False)
+class Filtering:
+    """How to compute any plane of one result."""
+
+    planes: Planes
+    recipe: Recipe
+    cache: LayerCache
+    compute: Callable[[Any, Plane], np.ndarray]
+
+    def plane(self, plane: Plane, progress: Progress) -> np.ndarray:
+        return self.compute(self.cache.structure(self.recipe, plane, progress), plane)
+
+    def whole(self, progress: Progress) -> np.ndarray:
+        return assemble(self.planes, self.plane, progress)
+
+
+class PlaneStack(NDArrayOperatorsMixin):
     """An array for a layer's data. Scripts and writers always read true values from it.
 
     napari slices on the GUI thread, where a build would freeze it. So if `on_miss` is set, a
     plane that napari wants to draw too early is reported there, and the last one stands in.
     """
 
-    def __init__(
-        self,
-        planes: Planes,
-        compute: Callable[[Plane, Progress], np.ndarray],
-        first: Sequence[Index],
-        progress: Progress = no_progress,
-    ) -> None:
+    def __init__(self, filtering: Filtering, first: Sequence[Index], progress: Progress) -> None:
         self.on_miss: Callable[[list[Index]], None] | None = None
-        self._planes, self._compute = planes, compute
+        self._filtering, self._planes = filtering, filtering.planes
         self._ready: dict[Index, np.ndarray] = {}  # replaced whole, never changed
-        self.shape = planes.picture.shape
+        self.shape = self._planes.picture.shape
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
         self.dtype = self.prepare(first, progress)[first[0]].dtype
 
     def prepare(self, indices: Sequence[Index], progress: Progress) -> dict[Index, np.ndarray]:
         """Filter these planes, and hold them ready to draw."""
-        ready, wanted, count = self._ready, {}, len(indices)
+        wanted, count = {}, len(indices)
         for number, index in enumerate(indices):
             share = progress_between(progress, number / count, (number + 1) / count)
-            known = ready.get(index)
-            wanted[index] = self._compute(self._planes[index], share) if known is None else known
+            known = self._ready.get(index)
+            wanted[index] = (
+                self._filtering.plane(self._planes[index], share) if known is None else known
+            )
             share(1)
         room = _KEPT_BYTES // wanted[indices[0]].nbytes
         older = [item for item in self._ready.items() if item[0] not in wanted]
@@ -58,13 +74,26 @@ class PlaneStack:
         return self.shape[0]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.asarray(assemble(self._planes, self._compute, no_progress), dtype)
+        return np.asarray(self._filtering.whole(no_progress), dtype)
 
-    def __deepcopy__(self, memo: Any) -> Any:
-        """A duplicated layer must not change with the source, unless it is too large to hold."""
-        if type(self._planes.picture.data) is np.ndarray:
-            return np.asarray(self)
-        return PlaneStack(self._planes, self._compute, list(self._ready)[-1:])
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        arrays = [np.asarray(x) if isinstance(x, PlaneStack) else x for x in inputs]
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("all", "any", "astype", "copy", "max", "mean", "min", "std", "sum"):
+            return lambda *given, **named: getattr(np.asarray(self), name)(*given, **named)
+        raise AttributeError(f"{name}: use np.asarray(layer.data) for a numpy array")
+
+    def __deepcopy__(self, memo: Any) -> "PlaneStack":
+        """A duplicated layer is as lazy, but has its own copy of the source."""
+        picture = self._planes.picture
+        if isinstance(picture.data, np.ndarray):
+            picture = replace(picture, data=picture.data.copy())
+        twin = copy.copy(self)
+        twin.on_miss, twin._planes = None, replace(self._planes, picture=picture)
+        twin._filtering = replace(self._filtering, planes=twin._planes, cache=LayerCache())
+        return twin
 
     def __getitem__(self, key: Any) -> Any:
         parts = self._spelt_out(key)

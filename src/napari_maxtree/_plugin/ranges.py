@@ -9,7 +9,7 @@ import numpy as np
 from .._tree.attributes import Attribute
 from .source import Source
 
-_SAMPLE = 1 << 18
+_SAMPLE = 1 << 16
 
 
 class Span(NamedTuple):
@@ -25,24 +25,35 @@ class Scales:
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
     unit: str
+    darkest: float
     grey_range: float
+    typical_grey: float
     whole_greys: bool
 
     @classmethod
     def of(cls, source: Source) -> "Scales":
         picture = source.picture
-        grey_range = 1 if picture.is_labels else _grey_range(source)
-        whole = picture.dtype.kind != "f"
-        return cls(
-            picture.space_shape, picture.space_spacing, picture.space_unit, grey_range, whole
-        )
+        values = np.array([0, 1]) if picture.is_labels else _grey_sample(source)
+        exact = float if values.dtype.kind == "f" else int
+        darkest = exact(values.min())
+        grey_range = min(exact(values.max()) - darkest, 1e250) or 1
+        typical = max(float(np.median(values[:: values.size // 999 + 1])), grey_range / 100)
+        space = picture.space_shape, picture.space_spacing, picture.space_unit
+        return cls(*space, darkest, grey_range, typical, picture.dtype.kind != "f")
 
     @property
     def grey_step(self) -> float:
         return 1 if self.whole_greys else self.grey_range / 1000
 
-    def contrast(self) -> Span:
-        return Span(self.grey_step, self.grey_range, whole=self.whole_greys)
+    def contrast(self, power: float) -> Span:
+        factor = self.typical_grey**-power
+        return Span(
+            self.grey_step * factor, self.grey_range * factor, whole=self.whole_greys and not power
+        )
+
+    def widths(self, physical: bool) -> Span:
+        step = min(self.spacing) if physical else 1
+        return Span(2 * step, 64 * step, whole=not physical, unit=self.unit if physical else "px")
 
     def pixel_measure(self, attribute: Attribute) -> float:
         """What 1 of the attribute in pixels comes to in physical units."""
@@ -54,15 +65,23 @@ class Scales:
         if attribute.span is not None:
             return Span(*attribute.span)
         ndim, size = len(self.shape), math.prod(self.shape)
+        if attribute.is_rank:
+            return Span(1, size / 4, 20, whole=True)
+        if attribute.is_level:
+            brightest = max(self.darkest + self.grey_range, self.grey_step)
+            typical = float(f"{self.darkest + self.grey_range / 3:.3g}")
+            return Span(max(self.darkest, self.grey_step), brightest, typical)
 
         def measure(volume: float, length: float, grey: float) -> float:
             return volume**attribute.volumes * length**attribute.lengths * grey**attribute.greys
 
         small = max(math.sqrt(size) / 8, 2)
         least = measure(1, 1, self.grey_step)
-        most = measure(size, math.hypot(*self.shape), self.grey_range)
-        # A compact object has a third of its box's diagonal as its radius of gyration.
-        length = small ** (1 / ndim) / (3 if attribute.lengths == 2 else 1)
+        most = measure(
+            size, math.hypot(*self.shape) if attribute.lengths > 0 else 1, self.grey_range
+        )
+        # A cube's radius of gyration is about a third of its side, and it has 2·ndim faces.
+        length = small ** (1 / ndim) / {2: 3, -1: 2 * ndim}.get(attribute.lengths, 1)
         typical = measure(small, length, max(self.grey_range / 10, self.grey_step))
         whole = not physical and (self.whole_greys or not attribute.greys)
         factor = self.pixel_measure(attribute) if physical else 1
@@ -75,21 +94,20 @@ class Scales:
 
 def unit_text(attribute: Attribute, ndim: int, length_unit: str) -> str:
     power = attribute.length_power(ndim)
-    if not power or not length_unit:
+    if not power or not length_unit or attribute.greys:
         return ""
     exponent = str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    plain = power == 1 or (length_unit == "px" and not attribute.lengths)
+    plain = power == 1 or (length_unit == "px" and attribute.lengths <= 0)
     return length_unit if plain else length_unit + exponent
 
 
-def _grey_range(source: Source) -> float:
-    """From a sample of the pixels, or from the layer's contrast if they would have to be loaded."""
-    values = np.asarray(source.look.get("contrast_limits", (0, 1)))
+def _grey_sample(source: Source) -> np.ndarray:
+    """Some of the pixels, or the layer's contrast limits if pixels would have to be loaded."""
     if source.in_memory and source.picture.dtype.kind in "biuf":
         data = source.picture.data
         stride = math.ceil((data.size / _SAMPLE) ** (1 / max(sum(n > 8 for n in data.shape), 1)))
         sample = data[tuple(slice(None, None, stride if n > 8 else 1) for n in data.shape)]
         sample = sample[np.isfinite(sample)]
-        values = sample if sample.size and sample.min() < sample.max() else values
-    exact = float if values.dtype.kind == "f" else int
-    return min(exact(values.max()) - exact(values.min()), 1e250) or 1
+        if sample.size and sample.min() < sample.max():
+            return sample
+    return np.asarray(source.look.get("contrast_limits", (0, 1)))

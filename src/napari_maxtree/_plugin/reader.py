@@ -53,6 +53,7 @@ def _layer(content: TreeFile, name: str) -> tuple[Any, dict[str, Any], str]:
         recipe = stored.from_dict(content.recipe)
     recipe = replace(recipe, axes=picture.axes)
     cache.remember(recipe)
+    cache.axes = picture.axes
     planes = recipe.planes(replace(picture, data=data))
     for plane, tree in zip(planes, content.structures, strict=True):
         if recipe.built(tree, plane):

@@ -13,9 +13,10 @@ from .._recipe import stored
 from .._recipe.base import Recipe
 from .plane_stack import PlaneStack
 from .runner import Runner
-from .source import Source
+from .source import RECIPE_KEY, Source
+from .stacking import insert_quietly, step_back
 
-RECIPE_KEY = "napari-maxtree-recipe"
+FOLLOWED_LOOK = ("colormap", "gamma", "contrast_limits")
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,14 @@ class Output:
     compute: Callable[[Any, Plane], np.ndarray]
     layer_type: str = "image"
     look: dict[str, Any] = field(default_factory=dict)
-    # While this stays the same, the contrast is the user's. None keeps the source's contrast.
+    # The contrast is fitted to the result each time that this changes. None follows the source.
     own_contrast: Any = None
-    replaces_source: bool = True
 
 
 @dataclass
 class _Shown:
     layer: weakref.ref[Any]
+    origin: weakref.ref[Any]
     name: str
     own_contrast: Any
     placement: dict[str, Any]
@@ -43,64 +44,80 @@ class _Shown:
 class Results:
     """The live result layers of one source. The viewer owns them; the user may delete them."""
 
-    def __init__(self) -> None:
-        self.live = False
+    def __init__(self, kept: "Results | None" = None) -> None:
+        self.live = kept is not None
+        self._kept = kept  # the results before these, which must not show through
         self._shown: dict[str, _Shown] = {}
         self._runner = Runner()
+        self._finished = False
 
     def layers(self, viewer: Any) -> dict[str, Any]:
         found = {role: shown.layer() for role, shown in self._shown.items()}
         return {role: layer for role, layer in found.items() if layer in viewer.layers}
 
+    def keep(self, viewer: Any) -> "Results":
+        """Hand these layers over to the user, and return the results that follow them."""
+        self._finished, self._kept = True, None
+        for layer in self.layers(viewer).values():
+            self._set_editable(layer)
+        return Results(self)
+
     def show(
         self, viewer: Any, origin: Any, source: Source, recipe: Recipe, output: Output, data: Any
-    ) -> None:
-        """Put `data` in the output's layer. If there is none, add one over `origin`."""
+    ) -> Any:
+        """Put `data` in the output's layer and return it. A new layer goes over `origin`."""
         layer = self.layers(viewer).get(output.role)
-        name = f"{source.name} ({output.title})"
+        name = f"{origin.name} ({output.title})"
         if layer is not None and not _can_hold(layer, data, output):
             viewer.layers.remove(layer)
             layer = None
         if layer is None:
-            options = {**output.look, **source.placement, "name": name}
-            if output.own_contrast is not None:
-                options["contrast_limits"] = _contrast(data)
-            layer = self._add(viewer, data, options, output.layer_type)
-            if output.replaces_source:
-                _step_back(origin, layer, viewer)
+            layer = self._add(viewer, origin, data, output, {**source.placement, "name": name})
             name = layer.name
         else:
             shown = self._shown[output.role]
             self._fetch_on_demand(layer, data)
             layer.data = data
-            self._restyle(layer, shown, source, output)
+            _restyle(layer, shown, source, output)
             if layer.name == shown.name:  # otherwise the user has named it
                 layer.name = name
                 name = layer.name
+        self._set_editable(layer)
         layer.metadata[RECIPE_KEY] = stored.to_dict(recipe)
         self._shown[output.role] = _Shown(
-            weakref.ref(layer), name, output.own_contrast, source.placement
+            weakref.ref(layer), weakref.ref(origin), name, output.own_contrast, source.placement
         )
+        return layer
 
-    def _add(self, viewer: Any, data: Any, options: dict[str, Any], layer_type: str) -> Any:
+    def follow_look(self, viewer: Any, origin: Any, setting: str) -> None:
+        """The source stays selected under its result, so its controls must reach the result."""
+        for role, layer in self.layers(viewer).items():
+            shown = self._shown[role]
+            alike = shown.origin() is origin and type(layer) is type(origin) is not Labels
+            if alike and (setting != "contrast_limits" or shown.own_contrast is None):
+                setattr(layer, setting, getattr(origin, setting))
+
+    def _set_editable(self, layer: Any) -> None:
+        if isinstance(layer, Labels):  # the next slider move would discard any painting
+            layer.editable = self._finished and isinstance(layer.data, np.ndarray)
+
+    def _add(
+        self, viewer: Any, origin: Any, data: Any, output: Output, options: dict[str, Any]
+    ) -> Any:
+        options = output.look | options
+        if output.own_contrast is not None:
+            options["contrast_limits"] = _contrast(data)
         if isinstance(data, PlaneStack):
             data.on_miss = lambda _: None  # a new layer draws its first plane, on screen or not
-        layer = Layer.create(data, options, layer_type)
-        add_quietly(viewer, layer)
+        layer = Layer.create(data, options, output.layer_type)
+        earlier = self._kept.layers(viewer).get(output.role) if self._kept else None
+        insert_quietly(viewer, layer, over=earlier or origin)
         if isinstance(data, PlaneStack):
             self._fetch_on_demand(layer, data)
             layer.refresh(extent=False)
+        for under in filter(None, (origin, earlier)):
+            step_back(viewer, under, layer)
         return layer
-
-    @staticmethod
-    def _restyle(layer: Any, shown: _Shown, source: Source, output: Output) -> None:
-        for setting, value in source.placement.items():
-            if not np.array_equal(value, shown.placement[setting]):
-                setattr(layer, setting, value)
-        if output.layer_type == "image" and output.own_contrast != shown.own_contrast:
-            borrowed = output.own_contrast is None
-            limits = output.look["contrast_limits"] if borrowed else _contrast(layer.data)
-            layer.contrast_limits_range = layer.contrast_limits = limits
 
     def _fetch_on_demand(self, layer: Any, data: Any) -> None:
         if not isinstance(data, PlaneStack):
@@ -118,35 +135,14 @@ class Results:
         data.on_miss = fetch
 
 
-def add_quietly(viewer: Any, layer: Any) -> None:
-    """Add a layer and leave the selection as it is."""
-    selected = list(viewer.layers.selection)
-    viewer.add_layer(layer)
-    viewer.layers.selection = selected
-
-
-def _step_back(origin: Any, result: Any, viewer: Any) -> None:
-    """Fade or hide a source that would show through its result, for as long as that exists."""
-    if isinstance(origin, Labels):
-        setting, value = "opacity", min(origin.opacity, 0.15)  # still there to paint on
-    elif result.opacity < 1 or result.blending == "additive" or viewer.dims.ndisplay == 3:
-        setting, value = "visible", False
-    else:
-        return
-    before, origin_ref, result_ref = (
-        getattr(origin, setting),
-        weakref.ref(origin),
-        weakref.ref(result),
-    )
-    setattr(origin, setting, value)
-
-    def restore(event: Any) -> None:
-        if event.value is result_ref():
-            event.source.events.removed.disconnect(restore)
-            if getattr(origin_ref(), setting, None) == value:
-                setattr(origin_ref(), setting, before)
-
-    viewer.layers.events.removed.connect(restore)
+def _restyle(layer: Any, shown: _Shown, source: Source, output: Output) -> None:
+    for setting, value in source.placement.items():
+        if not np.array_equal(value, shown.placement[setting]):
+            setattr(layer, setting, value)
+    if output.layer_type == "image" and output.own_contrast != shown.own_contrast:
+        borrowed = output.own_contrast is None
+        limits = output.look["contrast_limits"] if borrowed else _contrast(layer.data)
+        layer.contrast_limits_range = layer.contrast_limits = limits
 
 
 def _can_hold(layer: Any, data: Any, output: Output) -> bool:

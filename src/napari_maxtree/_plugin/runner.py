@@ -7,11 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
-from .._tree.threads import Progress, no_progress
-
-
-class _CancelledError(Exception):
-    pass
+from .._tree.threads import CancelledError, Progress, no_progress
 
 
 @dataclass(eq=False)
@@ -114,13 +110,16 @@ class Runner:
         def progress(fraction: float) -> None:
             nonlocal reported
             if job.cancelled or not threading.main_thread().is_alive():
-                raise _CancelledError
+                raise CancelledError
             if abs(fraction - reported) >= 0.01:
                 reported = fraction
                 _post(lambda: None if job.cancelled else self._on_progress(fraction))
 
+        handle: Callable[[Any], None]
         try:
             handle, outcome = job.deliver, job.work(progress)
+        except CancelledError:
+            handle, outcome = lambda _: None, None
         except Exception as error:
             handle, outcome = self._on_error, error
         _post(lambda: self._finish(job, handle, outcome))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,9 @@ from napari.utils.transforms import CompositeAffine
 
 from .._io.picture import Index, Picture, Planes, guess_axes
 from .._io.units import in_one_unit, unit_symbol
-from .._recipe.base import Recipe
-from .._tree.threads import Progress
 from .cache import LayerCache
 
+RECIPE_KEY = "napari-maxtree-recipe"
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "rendering", "rgb")
 
@@ -35,28 +34,19 @@ class Source:
     def in_memory(self) -> bool:
         return type(self.picture.data) is np.ndarray
 
-    def with_axes(self, axes: str | None) -> "Source":
-        return replace(self, picture=self.picture.with_axes(axes))
-
-    def structure(self, recipe: Recipe, plane: Any, progress: Progress) -> Any:
-        return self.cache.structure(recipe, plane, progress)
-
-    def cursor_index(self, layer: Any, world_position: Any) -> Index:
-        """The picture's pixel at a position in the viewer, moved inside if it is outside."""
-        full = layer.world_to_data(world_position)
-        shape, full_shape = self.picture.shape, self.level_shapes[0]
-        return tuple(
-            int(
-                np.clip(math.floor((at + 0.5) * shape[axis] / full_shape[axis]), 0, shape[axis] - 1)
-            )
-            for axis, at in enumerate(full)
-        )
+    def pixels_at(self, points: Any) -> np.ndarray:
+        """The picture's pixels at rows of the layer's data coordinates. They may lie outside."""
+        points = np.asarray(points)
+        shrink = np.divide(self.picture.shape, self.level_shapes[0])[: points.shape[1]]
+        return np.floor((points + 0.5) * shrink).astype(int)
 
     def planes_on_screen(self, planes: Planes, layer: Any, dims: Any) -> list[Index]:
         shown = {axis - (dims.ndim - layer.ndim) for axis in dims.displayed}
-        at = self.cursor_index(layer, dims.point)
+        (at,) = self.pixels_at([layer.world_to_data(dims.point)])
         along_axes = [
-            range(length) if axis in shown or axis >= layer.ndim else [at[axis]]
+            range(length)
+            if axis in shown or axis >= layer.ndim
+            else [int(np.clip(at[axis], 0, length - 1))]
             for axis, length in zip(planes.looped, planes.grid, strict=True)
         ]
         return list(itertools.product(*along_axes))
@@ -77,6 +67,10 @@ def read_source(
     labels = ["t" if _is_time(unit) else label for label, unit in zip(labels, units, strict=True)]
     axes, guessed = guess_axes(shapes[0][:ndim], labels)
     axes, units = axes + "S" * colour, units + [""] * colour
+    # The user's word beats a guess, and a result has the axes that it was made with.
+    chosen = cache.axes or state.get("metadata", {}).get(RECIPE_KEY, {}).get("axes")
+    if chosen and len(chosen) == len(axes):
+        axes, guessed = chosen, False
 
     if level is None or level >= len(levels):
         space = Picture.uncalibrated(levels[0], axes).space_axes
@@ -102,13 +96,18 @@ def _is_time(unit: str) -> bool:
     return unit in ("ns", "µs", "μs", "ms", "s", "min", "h", "d")
 
 
-def _coarser(placement: dict[str, Any], factors: np.ndarray) -> dict[str, Any]:
-    """The scale and translation that lay a coarser level over the finest one."""
+def shifted(placement: dict[str, Any], offset: Any) -> dict[str, Any]:
+    """The placement of a layer whose first pixel lies at `offset` in this one's."""
     parts = {name: placement.get(name) for name in ("rotate", "shear")}
-    scale = np.asarray(placement.get("scale", np.ones(factors.size)))
-    translate = placement.get("translate", np.zeros(factors.size))
-    first_centre = CompositeAffine(scale, translate, **parts)((factors - 1) / 2)
-    return {"scale": (scale * factors).tolist(), "translate": first_centre.tolist()}
+    scale = placement.get("scale", np.ones(len(offset)))
+    translate = placement.get("translate", np.zeros(len(offset)))
+    return placement | {"translate": CompositeAffine(scale, translate, **parts)(offset).tolist()}
+
+
+def _coarser(placement: dict[str, Any], factors: np.ndarray) -> dict[str, Any]:
+    """The placement that lays a coarser level over the finest one."""
+    scale = np.multiply(placement.get("scale", 1), factors)
+    return shifted(placement, (factors - 1) / 2) | {"scale": scale.tolist()}
 
 
 def _pixel_size(placement: dict[str, Any], ndim: int) -> list[float]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from napari.utils import progress
 
 from .._io.treefile import TreeFile, write_tree_file
 from .._recipe import stored
@@ -12,8 +13,7 @@ from .._tree import checks
 from .._tree.threads import no_progress
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import describe
-from .results import RECIPE_KEY
-from .source import read_source
+from .source import RECIPE_KEY, read_source
 
 
 def write_image_tree(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
@@ -47,8 +47,14 @@ def _content(data: Any, meta: dict[str, Any], layer_type: str) -> TreeFile:
         recipe = stored.from_dict(metadata[RECIPE_KEY])
     if recipe is None or (recipe.axes and len(recipe.axes) != len(picture.axes)):
         recipe = AttributeRecipe()
+    recipe = replace(recipe, axes=picture.axes)
+    if getattr(recipe, "connectivity_map", None):  # another layer, which the file cannot hold
+        recipe = replace(recipe, connectivity_map=None)  # type: ignore[call-arg]
 
     cache.doubt()  # it may be another layer's, or older than an edit
     planes = recipe.planes(picture)
-    trees = [cache.structure(recipe, plane, no_progress) for plane in planes]
+    trees = [
+        cache.structure(recipe, plane, no_progress)
+        for plane in progress(planes, "Building trees", len(planes.indices()))
+    ]
     return TreeFile(planes, trees, stored.to_dict(recipe), describe(source))

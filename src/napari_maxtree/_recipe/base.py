@@ -3,21 +3,23 @@
 import dataclasses
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._io.picture import Picture, Plane, Planes, check_axes
+from .._io.tables import Table
 from .._tree import checks
-from .._tree.threads import Progress, no_progress, progress_between
+from .._tree.threads import Progress, progress_between
+from .spectrum import Spectrum
 
 
-def option(default: Any, help: str, choices: Iterable[str] = (), **command_line: Any) -> Any:
+def option(default: Any, help: str, choices: Iterable[str] = (), parse: Any = None) -> Any:
     """A recipe's field. Its help serves both the command line and the panel's tooltip."""
-    details = {"help": help, "choices": tuple(choices), "command_line": command_line}
+    details = {"help": help, "choices": tuple(choices), "parse": parse}
     return dataclasses.field(default=default, metadata=details)
 
 
@@ -26,6 +28,8 @@ class Recipe(ABC):
     """A recipe builds a structure for each plane, which is slow, and applies it, which is quick."""
 
     kind: ClassVar[str]
+    command: ClassVar[str]
+    measures: ClassVar[bool] = True  # whether it has objects and spectra
 
     axes: str | None = option(
         None,
@@ -39,7 +43,8 @@ class Recipe(ABC):
     def __post_init__(self) -> None:
         hints = typing.get_type_hints(type(self))
         for field in dataclasses.fields(self):
-            value = _typed(field.name, getattr(self, field.name), hints[field.name])
+            value, parse = getattr(self, field.name), field.metadata["parse"]
+            value = parse(value) if parse else typed(field.name, value, hints[field.name])
             object.__setattr__(self, field.name, value)
             if field.metadata["choices"] and value is not None:
                 checks.choice(field.name, value, dict.fromkeys(field.metadata["choices"]))
@@ -64,6 +69,10 @@ class Recipe(ABC):
         picture = picture.with_axes(self.axes)
         return Planes(picture, picture.space_axes)
 
+    def check_fits(self, picture: Picture) -> None:
+        """Refuse, before any work, a picture that these settings make no sense for."""
+        checks.connectivity(self.connectivity, len(picture.space_axes))
+
     @abstractmethod
     def build_key(self, picture: Picture) -> Hashable:
         """All that a plane's structure depends on, besides its pixels."""
@@ -84,14 +93,16 @@ class Recipe(ABC):
     def summary(self) -> str:
         """The main settings in a few words, for a layer's name."""
 
-    def run(self, picture: Picture, progress: Progress = no_progress) -> Picture:
-        """Filter a whole picture."""
-        planes = self.planes(picture)
+    def advice(self) -> str:
+        """What the user should know of these settings."""
+        return ""
 
-        def filter_plane(plane: Plane, own_progress: Progress) -> np.ndarray:
-            return self.apply(self.build(plane, own_progress), plane)
+    def objects_in(self, structure: Any, plane: Plane) -> tuple[np.ndarray, Table]:
+        """The plane's labels from 1, and their features."""
+        raise ValueError(f"The {self.kind} filter has no objects to label.")
 
-        return replace(planes.picture, data=assemble(planes, filter_plane, progress))
+    def spectrum(self, structure: Any, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
+        raise ValueError(f"The {self.kind} filter has no pattern spectrum.")
 
 
 def assemble(
@@ -113,7 +124,13 @@ def assemble(
     return whole
 
 
-def _typed(name: str, value: Any, hint: Any) -> Any:
+def describe_limits(attribute: str, low: float | None, high: float | None) -> str:
+    if low is None:
+        return f"any {attribute}" if high is None else f"{attribute} ≤ {high:g}"
+    return f"{attribute} ≥ {low:g}" if high is None else f"{attribute} {low:g} to {high:g}"
+
+
+def typed(name: str, value: Any, hint: Any) -> Any:
     """`value` as the plain type that `hint` names, so that a recipe is hashable and fits JSON."""
     if isinstance(hint, UnionType):
         (hint,) = set(hint.__args__) - {NoneType}

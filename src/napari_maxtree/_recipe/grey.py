@@ -1,95 +1,192 @@
 """The attribute filter's recipe."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
 
 from .._io.picture import Picture, Plane
+from .._io.tables import Table
 from .._tree import checks
-from .._tree.attributes import ATTRIBUTES
+from .._tree.attributes import ATTRIBUTES, applicable, measure
 from .._tree.build import build
+from .._tree.criteria import Criterion, meeting
 from .._tree.hierarchy import Hierarchy
-from .._tree.rules import RULES
+from .._tree.intensity import steps
+from .._tree.maps import neighbourhood_map
+from .._tree.objects import OBJECTS, label_objects
+from .._tree.rules import K_SOURCES, RULES, Contrast, apply_rule, passing
 from .._tree.threads import Progress
-from .._tree.tree import Tree
-from .base import Recipe, option
+from .base import Recipe, describe_limits, option, typed
+from .objects import geometry_table
+from .spectrum import Spectrum
+
+
+def _more_criteria(given: Any) -> tuple[Criterion, ...]:
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(one, list | tuple) and len(one) == 3 for one in given
+    ):
+        raise TypeError(f"also must be a list of [attribute, low, high], not {given!r}.")
+    for name, _, _ in given:
+        checks.choice("attribute", name, ATTRIBUTES)
+    return tuple(
+        (name, *checks.limits(typed("low", low, float | None), typed("high", high, float | None)))
+        for name, low, high in given
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class AttributeRecipe(Recipe):
+    """Keep or remove an image's structures by size, shape and contrast."""
+
     kind: ClassVar[str] = "attribute"
+    command: ClassVar[str] = "filter"
 
     dark: bool = option(False, "Filter dark objects on a bright ground, not bright ones.")
     attribute: str = option("area", "What is measured on each structure.", ATTRIBUTES)
     low: float | None = option(None, "Structures that measure less than this are removed.")
     high: float | None = option(None, "Structures that measure more than this are removed.")
+    also: tuple[Criterion, ...] = option(
+        (), "A further criterion that must hold too; 'none' is no limit.", parse=_more_criteria
+    )
     k: float = option(
         0,
         "Contrast in grey levels: fainter structures are removed, and detail within k above a "
         "kept structure stays.",
     )
+    k_power: float = option(
+        0, "At grey value h, k becomes k·h^power: 0.5 suits photon noise, 1 is relative contrast."
+    )
+    k_from: str = option("original", "Which image a varying k takes h from.", K_SOURCES)
     rule: str = option("subtractive", "What becomes of structures on a removed one.", RULES)
+    join: float = option(0, "Objects closer than this count as one.")
+    cut: float = option(0, "Bridges thinner than this no longer connect; they fall into pixels.")
+    connectivity_map: str | None = option(
+        None, "Another image, whose structures say which pixels belong together."
+    )
     physical: bool = option(False, "Sizes are in the image's physical units, not in pixels.")
     output: str = option(
         "kept", "The kept part of the image, or the removed part (top-hat).", ("kept", "removed")
     )
+    objects: str = option("outermost", "Which passing structures become labels.", OBJECTS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.limits(self.low, self.high)
-        checks.non_negative("k", self.k)
+        Contrast(self.k, self.k_power, self.k_from)
+        checks.non_negative("join", self.join)
+        checks.non_negative("cut", self.cut)
+
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return (self.attribute, self.low, self.high), *self.also
+
+    @property
+    def contrast(self) -> Contrast:
+        return Contrast(self.k, self.k_power, self.k_from)
+
+    @property
+    def is_mapped(self) -> bool:
+        return bool(self.join or self.cut or self.connectivity_map)
+
+    def check_fits(self, picture: Picture) -> None:
+        super().check_fits(picture)
+        for name, _, _ in self.criteria:
+            applicable(name, len(picture.space_axes))
+        if self.connectivity_map is not None and picture.guide is None:
+            raise ValueError(f"The connectivity map {self.connectivity_map} is not there.")
+
+    def radii(self, picture: Picture, width: float) -> tuple[float, ...]:
+        """Half of `width` along each axis in pixels. A width in pixels counts the finest steps."""
+        spacing = picture.space_spacing
+        return tuple(width / 2 * (1 if self.physical else min(spacing)) / step for step in spacing)
 
     def build_key(self, picture: Picture) -> Hashable:
-        return self.connectivity, self.dark
+        reach = self.radii(picture, self.cut), self.radii(picture, self.join)
+        return self.connectivity, self.dark, reach, self.connectivity_map
 
     def build(self, plane: Plane, progress: Progress) -> Hierarchy:
         values = plane.values != 0 if plane.picture.is_labels else plane.values
-        return build(values, self.connectivity, dark=self.dark, progress=progress)
+        guide = plane.guide_values if self.connectivity_map else None
+        if guide is not None and guide.dtype == bool:
+            guide = np.where(guide != self.dark, np.inf, -np.inf)  # a mask joins at every level
+        if self.join or self.cut:
+            radii = self.radii(plane.picture, self.cut), self.radii(plane.picture, self.join)
+            guide = neighbourhood_map(values if guide is None else guide, *radii, self.dark)
+        return build(
+            values, self.connectivity, dark=self.dark, connectivity_map=guide, progress=progress
+        )
 
-    def built(self, structure: Hierarchy, plane: Plane) -> bool:
-        return (structure.connectivity, structure.dark) == (self.connectivity, self.dark)
+    def built(self, structure: Any, plane: Plane) -> bool:
+        made = structure.connectivity, structure.dark, not structure.neighbours_nest
+        return made == (self.connectivity, self.dark, self.is_mapped)
 
-    def tree(self, structure: Hierarchy, picture: Picture, attribute: str) -> Tree:
-        """The tree that measures `attribute` in the recipe's units."""
-        calibrated = self.physical or ATTRIBUTES[attribute].is_shape
-        return Tree(structure, picture.space_spacing if calibrated else None)
+    def measure(self, tree: Hierarchy, picture: Picture, name: str) -> np.ndarray:
+        """An attribute in the recipe's units."""
+        attribute = applicable(name, tree.node_map.ndim)
+        return measure(tree, name, attribute.spacing(picture.space_spacing, self.physical))
+
+    def meeting(self, tree: Hierarchy, picture: Picture) -> np.ndarray:
+        return meeting(
+            self.criteria, tree.parent.size, lambda name: self.measure(tree, picture, name)
+        )
+
+    def node_levels(self, tree: Hierarchy, picture: Picture) -> np.ndarray:
+        """Each node's filtered grey value."""
+        return apply_rule(tree, self.meeting(tree, picture), self.contrast, self.rule)
 
     def apply(self, structure: Hierarchy, plane: Plane) -> np.ndarray:
-        tree = self.tree(structure, plane.picture, self.attribute)
-        result = tree.filter(self.attribute, self.low, self.high, k=self.k, rule=self.rule)
-        if _is_alpha(plane):
+        if plane.is_alpha:
             return plane.values
+        result = structure.render(self.node_levels(structure, plane.picture))
         if plane.picture.is_labels:
             return _labelled(result, plane.values, self.output)
-        return _removed_part(structure.image(), result) if self.output == "removed" else result
+        return removed_part(structure.image(), result) if self.output == "removed" else result
+
+    def objects_in(self, structure: Hierarchy, plane: Plane) -> tuple[np.ndarray, Table]:
+        picture = plane.picture
+        passes = passing(structure, self.meeting(structure, picture), self.contrast)
+        labels, nodes = label_objects(structure, passes & (not plane.is_alpha), self.objects)
+        table = geometry_table(labels, nodes.size, picture, self.physical)
+        for name in ("mean", "std", "height", "mass"):
+            table[name] = self.measure(structure, picture, name)[nodes]
+        ends = structure.level[nodes], structure.grey(structure.peak[nodes])
+        table["min"], table["max"] = np.minimum(*ends), np.maximum(*ends)
+        return labels, table
+
+    def spectrum(self, structure: Hierarchy, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
+        picture, names = plane.picture, names or [self.attribute]
+        values = [self.measure(structure, picture, name) for name in names]
+        volume = math.prod(picture.space_spacing) if self.physical else 1
+        weights = steps(structure) * structure.count * volume
+        return Spectrum.of(names, values, weights, picture, self.physical)
 
     def summary(self) -> str:
-        words = [describe_limits(self.attribute, self.low, self.high)]
-        words += [f"k {self.k:g}"] if self.k else []
+        words = [describe_limits(*criterion) for criterion in self.criteria]
+        power = f"·h^{self.k_power:g}" if self.k_power else ""
+        words += [f"k {self.k:g}{power}"] if self.k else []
         words += [self.rule] if self.rule != "subtractive" else []
+        words += [f"{name} {r:g}" for name, r in (("join", self.join), ("cut", self.cut)) if r]
         words += ["dark"] if self.dark else []
         words += ["removed part"] if self.output == "removed" else []
         return ", ".join(words)
 
-
-def describe_limits(attribute: str, low: float | None, high: float | None) -> str:
-    if low is None:
-        return f"any {attribute}" if high is None else f"{attribute} ≤ {high:g}"
-    return f"{attribute} ≥ {low:g}" if high is None else f"{attribute} {low:g} to {high:g}"
-
-
-def _is_alpha(plane: Plane) -> bool:
-    """Whether the plane is the opacity of a colour image, which passes through."""
-    axis = plane.picture.axes.find("S")
-    if axis < 0 or plane.picture.shape[axis] not in (2, 4):
-        return False
-    return plane.window[axis] == plane.picture.shape[axis] - 1
+    def advice(self) -> str:
+        unbounded = [
+            high is None and ATTRIBUTES[name].increasing for name, _, high in self.criteria
+        ]
+        if self.k and all(unbounded):
+            return (
+                "The background stays: with no upper limit it passes too, and k keeps all that "
+                "lies within k above it. Set an upper limit to remove it."
+            )
+        return ""
 
 
-def _removed_part(image: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def removed_part(image: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """How far each pixel moved. Signed integers become unsigned, which cannot overflow."""
     if image.dtype.kind == "b":
         return image != kept

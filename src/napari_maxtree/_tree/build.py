@@ -10,9 +10,10 @@ import numpy as np
 
 from . import checks
 from .flood import flood, put_trunk_first
-from .hierarchy import Hierarchy, Ignored
+from .hierarchy import Hierarchy, Ignored, gather
 from .jit import kernel
 from .join import Trunk, join_trunks
+from .maps import drop_redundant, fit_map
 from .ranks import rank_values
 from .threads import Progress, even_ranges, no_progress, progress_between, run_all
 
@@ -38,6 +39,7 @@ def build(
     *,
     dark: bool = False,
     mask: Any = None,
+    connectivity_map: Any = None,
     progress: Progress = no_progress,
 ) -> Hierarchy:
     """Check the arguments and build the max-tree of `image`, or its min-tree if `dark`."""
@@ -45,20 +47,32 @@ def build(
     dtype = values.dtype
     values = values.astype(dtype.newbyteorder("="), copy=False)
     connectivity = checks.connectivity(connectivity, values.ndim)
-    values, ignored = _lower_ignored_pixels(values, checks.mask_array(mask, image), dark)
+    values, ignored = lower_ignored_pixels(values, checks.mask_array(mask, image), dark)
+    layers = values[None]  # the map if there is one, and the image
+    if connectivity_map is not None:
+        layers = np.stack([fit_map(connectivity_map, values, dark), values])
+        if ignored is not None:
+            layers[0][ignored.where] = values[ignored.where]
     progress(0)
 
     node_map = np.empty(values.shape, np.uint32)
     shape = tuple(length for length in values.shape if length > 1) or (1,)
     parent, level, count, blocks = _build_slabs(
-        values.reshape(shape), connectivity, dark, node_map.reshape(shape), progress
+        layers.reshape(-1, *shape), connectivity, dark, node_map.reshape(shape), progress
     )
+    if connectivity_map is not None:
+        stays, number, parent = drop_redundant(parent, count)
+        level, count, node_map = level[stays], count[stays], gather(number, node_map)
+        blocks = np.cumsum([np.count_nonzero(run) for run in np.split(stays, blocks[:-1])])
     if ignored is not None:
         count[0] -= ignored.values.size
-    return Hierarchy(parent, level, node_map, count, blocks, connectivity, dark, ignored, dtype)
+    nested = connectivity_map is None
+    return Hierarchy(
+        parent, level, node_map, count, blocks, connectivity, dark, ignored, dtype, nested
+    )
 
 
-def _lower_ignored_pixels(
+def lower_ignored_pixels(
     values: np.ndarray, mask: np.ndarray | None, dark: bool
 ) -> tuple[np.ndarray, Ignored | None]:
     """Give masked and non-finite pixels the root's level, and set their own values aside."""
@@ -74,17 +88,18 @@ def _lower_ignored_pixels(
 
 
 def _build_slabs(
-    values: np.ndarray, connectivity: int, dark: bool, node_map: np.ndarray, progress: Progress
+    layers: np.ndarray, connectivity: int, dark: bool, node_map: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    axis, ranges = _cut(values.shape)
-    steps = list(_neighbour_steps(values.ndim, connectivity))
+    shape = node_map.shape
+    axis, ranges = _cut(shape)
+    steps = list(neighbour_steps(len(shape), connectivity))
 
     def flood_slab(bounds: tuple[int, int]) -> _Slab:
         window = (slice(None),) * axis + (slice(*bounds),)
-        seams = bounds[0] > 0, bounds[1] < values.shape[axis]
-        return _flood_slab(values[window], steps, dark, axis, seams, node_map[window])
+        seams = bounds[0] > 0, bounds[1] < shape[axis]
+        return _flood_slab(layers[:, *window], steps, dark, axis, seams, node_map[window])
 
-    slabs = run_all(flood_slab, ranges, values.size, progress_between(progress, 0, 0.85))
+    slabs = run_all(flood_slab, ranges, node_map.size, progress_between(progress, 0, 0.85))
     trunk, trunk_nodes = _join(slabs, steps, axis, dark)
     progress(0.95)
 
@@ -92,8 +107,8 @@ def _build_slabs(
     starts = trunk.parent, trunk.level, trunk.count
     parent, level, count = (np.empty(blocks[-1], array.dtype) for array in starts)
     parent[: blocks[0]], level[: blocks[0]], count[: blocks[0]] = starts
-    rows = node_map.reshape(math.prod(values.shape[:axis]), -1)
-    plane = math.prod(values.shape[axis + 1 :])
+    rows = node_map.reshape(math.prod(shape[:axis]), -1)
+    plane = math.prod(shape[axis + 1 :])
 
     def place_slab(i: int) -> None:
         slab, block = slabs[i], slice(blocks[i], blocks[i + 1])
@@ -103,7 +118,7 @@ def _build_slabs(
         count[block] = slab.count[slab.trunk_size :]
         _relabel(rows, ranges[i][0] * plane, ranges[i][1] * plane, final.take(slab.number))
 
-    run_all(place_slab, range(len(slabs)), values.size)
+    run_all(place_slab, range(len(slabs)), node_map.size)
     progress(1)
     return parent, level, count, blocks
 
@@ -121,7 +136,7 @@ def _cut(shape: tuple[int, ...]) -> tuple[int, list[tuple[int, int]]]:
     return axis, even_ranges(shape[axis], slabs)
 
 
-def _neighbour_steps(ndim: int, connectivity: int) -> Iterator[tuple[int, ...]]:
+def neighbour_steps(ndim: int, connectivity: int) -> Iterator[tuple[int, ...]]:
     """Steps to the neighbours, the nearest in memory last so that they are visited first."""
     for changed in range(min(connectivity, ndim), 0, -1):
         for axes in itertools.combinations(range(ndim), changed):
@@ -131,34 +146,35 @@ def _neighbour_steps(ndim: int, connectivity: int) -> Iterator[tuple[int, ...]]:
 
 
 def _flood_slab(
-    values: np.ndarray,
+    layers: np.ndarray,
     steps: list[tuple[int, ...]],
     dark: bool,
     axis: int,
     seams: tuple[bool, bool],
     node_map: np.ndarray,
 ) -> _Slab:
-    padded = tuple(length + 2 for length in values.shape)
+    padded = (len(layers), *(length + 2 for length in node_map.shape))
     checks.index_range(padded)
-    ranks = node_map.view(np.int32)  # borrowed until the flood is over
-    levels = rank_values(values, dark, ranks)
     cells = np.zeros(padded, np.int32)
-    inside = cells[(slice(1, -1),) * values.ndim]
-    inside[...] = ranks
+    inside = cells[:, *[slice(1, -1)] * node_map.ndim]
+    levels = rank_values(layers, dark, inside)
 
-    offsets = np.array(steps) @ (np.array(cells.strides) // cells.itemsize)
+    offsets = np.array(steps) @ (np.array(cells.strides[1:]) // cells.itemsize)
     # A tuple's loop is unrolled, but each length is compiled anew: worth it for the short ones.
     neighbours = tuple(offsets) if len(offsets) in (4, 6, 8) else offsets
-    parent, rank, count, closing_order = np.empty((4, values.size + 1), np.uint32)
-    nodes = flood(cells.ravel(), neighbours, levels.size, parent, rank, count, closing_order)
-    np.negative(inside, out=ranks)
+    hanging = cells[0].size if len(layers) == 2 else None
+    parent, rank, count, closing_order = np.empty((4, layers.size + 1), np.uint32)
+    nodes = flood(
+        cells.ravel(), neighbours, hanging, levels.size, parent, rank, count, closing_order
+    )
+    np.negative(inside[-1], out=node_map.view(np.int32))
 
-    faces = [np.moveaxis(node_map, axis, 0)[end, ...] for end in (0, -1)]
+    faces = [-np.moveaxis(inside[0], axis, 0)[end, ...] for end in (0, -1)]
     on_trunk = np.zeros(nodes, bool)
     for face in itertools.compress(faces, seams):
         on_trunk[face] = True
     number, parent, rank, count, trunk_size = put_trunk_first(
-        parent[:nodes], rank, count, closing_order[: nodes - 1], on_trunk, values.size
+        parent[:nodes], rank, count, closing_order[: nodes - 1], on_trunk, node_map.size
     )
     first, last = (np.asarray(number.take(face)) for face in faces)
     return _Slab(parent, levels.take(rank), count, trunk_size, number, (first, last))

@@ -1,26 +1,35 @@
-"""Filters that build a tree and use it once."""
+"""Filters that take an image and return one."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .attributes import ATTRIBUTES
-from .rules import RULES
+from .attributes import applicable
+from .criteria import Limits, criteria
+from .direct_openings import open_directly
+from .rules import RULES, Contrast
 from .tree import make_tree
+
+METHODS = ("tree", "union-find", "priority-queue")
 
 
 def attribute_filter(
     image: ArrayLike,
-    attribute: str,
+    attribute: str | Mapping[str, Limits],
     low: float | None = None,
     high: float | None = None,
     *,
     dark: bool = False,
     k: float = 0,
     rule: str = "subtractive",
+    k_power: float = 0,
+    k_from: str = "original",
     connectivity: int = 1,
     spacing: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    connectivity_map: ArrayLike | None = None,
 ) -> np.ndarray:
     """Keep the bright structures, or the `dark` ones, with ``low <= attribute <= high``.
 
@@ -33,41 +42,78 @@ def attribute_filter(
     array([9, 9, 9, 4, 4, 9])
     """
     # A slip in the settings should not cost a build.
-    checks.choice("attribute", attribute, ATTRIBUTES)
+    for name, _, _ in criteria(attribute, low, high):
+        applicable(name, np.ndim(image) or 1)
     checks.choice("rule", rule, RULES)
-    checks.limits(low, high)
-    checks.non_negative("k", k)
-    tree = make_tree(image, connectivity, bool(dark), spacing, mask)
-    return tree.filter(attribute, low, high, k=k, rule=rule)
+    Contrast(k, k_power, k_from)
+    tree = make_tree(image, connectivity, bool(dark), spacing, mask, connectivity_map)
+    return tree.filter(attribute, low, high, k=k, rule=rule, k_power=k_power, k_from=k_from)
 
 
-def area_opening(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
+def _open(
+    image: ArrayLike, attribute: str, limit: float, connectivity: int, method: str, dark: bool
+) -> np.ndarray:
+    checks.choice("method", method, dict.fromkeys(METHODS))
+    limit = checks.number(f"{attribute}_threshold", limit)
+    if method == "tree" or np.ma.is_masked(image):
+        return attribute_filter(image, attribute, limit, dark=dark, connectivity=connectivity)
+    values = checks.image_array(image)
+    checks.index_range(tuple(length + 2 for length in values.shape))
+    connectivity = checks.connectivity(connectivity, values.ndim)
+    return open_directly(values, method, attribute == "inertia", limit, connectivity, dark)
+
+
+def area_opening(
+    image: ArrayLike, area_threshold: float = 64, connectivity: int = 1, *, method: str = "tree"
+) -> np.ndarray:
     """Flatten bright structures of fewer than `area_threshold` pixels.
+
+    `method` is "tree", "union-find" or "priority-queue". All give the same result, and the
+    first is the fastest.
+
+    References
+    ----------
+    A. Meijster and M. H. F. Wilkinson, "A comparison of algorithms for connected set openings
+    and closings", IEEE TPAMI 24(4), 2002.
 
     Examples
     --------
     >>> area_opening(np.array([0, 7, 0, 4, 5, 0]), 2)
     array([0, 0, 0, 4, 4, 0])
     """
-    return attribute_filter(image, "area", area_threshold, connectivity=connectivity)
+    return _open(image, "area", area_threshold, connectivity, method, dark=False)
 
 
-def area_closing(image: ArrayLike, area_threshold: float = 64, connectivity: int = 1) -> np.ndarray:
-    """Fill dark structures of fewer than `area_threshold` pixels."""
-    return attribute_filter(image, "area", area_threshold, dark=True, connectivity=connectivity)
+def area_closing(
+    image: ArrayLike, area_threshold: float = 64, connectivity: int = 1, *, method: str = "tree"
+) -> np.ndarray:
+    """Fill dark structures of fewer than `area_threshold` pixels. See `area_opening`."""
+    return _open(image, "area", area_threshold, connectivity, method, dark=True)
+
+
+def inertia_opening(
+    image: ArrayLike, inertia_threshold: float, connectivity: int = 1, *, method: str = "tree"
+) -> np.ndarray:
+    """Flatten bright structures with a moment of inertia under the limit. See `area_opening`."""
+    return _open(image, "inertia", inertia_threshold, connectivity, method, dark=False)
+
+
+def inertia_closing(
+    image: ArrayLike, inertia_threshold: float, connectivity: int = 1, *, method: str = "tree"
+) -> np.ndarray:
+    """Fill dark structures with a moment of inertia under the limit. See `area_opening`."""
+    return _open(image, "inertia", inertia_threshold, connectivity, method, dark=True)
 
 
 def diameter_opening(
     image: ArrayLike, diameter_threshold: float = 8, connectivity: int = 1
 ) -> np.ndarray:
     """Flatten bright structures whose bounding box is under `diameter_threshold` on every side."""
-    return attribute_filter(image, "diameter", diameter_threshold, connectivity=connectivity)
+    return _open(image, "diameter", diameter_threshold, connectivity, "tree", dark=False)
 
 
 def diameter_closing(
     image: ArrayLike, diameter_threshold: float = 8, connectivity: int = 1
 ) -> np.ndarray:
     """Fill dark structures whose bounding box is under `diameter_threshold` on every side."""
-    return attribute_filter(
-        image, "diameter", diameter_threshold, dark=True, connectivity=connectivity
-    )
+    return _open(image, "diameter", diameter_threshold, connectivity, "tree", dark=True)

@@ -8,6 +8,9 @@ All the state of a pixel lives in one int32 cell of a flat image padded with zer
 
 Rank 0 is the slab's minimum, so the padding and the root's own pixels are finished from the
 start: there are no bounds tests, and a flat background costs one scan.
+
+With a connectivity map the flood runs over the map, and a second image of cells follows it. Each
+of those pixels hangs from the map's pixel as its only neighbour, and only those are counted.
 """
 
 from typing import Any
@@ -22,6 +25,7 @@ from .jit import kernel, leading_zeros
 def flood(
     cells: np.ndarray,
     offsets: Any,
+    hanging: int | None,
     rank_count: int,
     parent: np.ndarray,
     node_rank: np.ndarray,
@@ -30,8 +34,8 @@ def flood(
 ) -> Any:
     """Fill the node arrays and return the number of nodes.
 
-    `count` gets each node's own pixels, except the root's. `closing_order` lists the nodes
-    other than the root, children first.
+    `hanging` is where the second image starts, if there is one. `count` gets each node's own
+    pixels, except the root's. `closing_order` lists the nodes other than the root, children first.
     """
     zero, one, six, last_bit = index(0), index(1), index(6), index(63)
     waiting = np.zeros(rank_count, np.int32)  # minus the first pixel that waits at each rank
@@ -68,8 +72,17 @@ def flood(
     parent[0] = node_rank[0] = count[0] = 0
     nodes, closed = one, zero
 
+    def add_single_pixel(pixel: Any, below: Any, node: Any, place: Any) -> None:
+        parent[node], node_rank[node], count[node] = below, cells[pixel], 1
+        closing_order[place] = node
+        cells[pixel] = -np.int64(node)
+
     for seed in range(cells.size):
         if cells[seed] <= 0:
+            continue
+        if hanging is not None and seed >= hanging:  # it hangs from the root
+            add_single_pixel(seed, zero, nodes, closed)
+            nodes, closed = nodes + one, closed + one
             continue
         pixel, rank = index(seed), index(cells[seed])
         cells[pixel] = 0
@@ -80,6 +93,8 @@ def flood(
         while True:
             climbed = False
             for offset in offsets:
+                if hanging is not None and pixel >= index(hanging):
+                    break
                 neighbour = pixel + index(offset)
                 cell = cells[neighbour]
                 if cell > 0:
@@ -97,7 +112,21 @@ def flood(
             if climbed:
                 continue
             cells[pixel] = -np.int64(node)
-            own += 1
+            if hanging is None:  # noqa: SIM114 (numba prunes only a plain test for None)
+                own += 1
+            elif pixel >= index(hanging):
+                own += 1
+            else:
+                partner = pixel + index(hanging)
+                partner_rank = index(cells[partner])
+                if partner_rank > rank:
+                    add_single_pixel(partner, node, nodes, closed)
+                    nodes, closed = nodes + one, closed + one
+                elif partner_rank == rank:
+                    cells[partner] = cells[pixel]
+                    own += 1
+                elif partner_rank:
+                    enqueue(partner, partner_rank)
 
             if waiting[rank] == 0:
                 count[node] = own

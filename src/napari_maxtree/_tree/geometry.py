@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from .accumulate import max_over_subtrees, max_pixels, sum_over_subtrees, sum_pixels
 from .hierarchy import Hierarchy
@@ -49,14 +50,28 @@ def scatter(tree: Hierarchy, pairs: Sequence[tuple[int, int]]) -> list[np.ndarra
         a, b = pairs[i]
         return _centre(tree.count, first[a], first[b], second[i])
 
-    centred = run_all(centre, range(len(pairs)), tree.count.size)
+    about_centre = run_all(centre, range(len(pairs)), tree.count.size)
     if tree.node_map.size * max(shape) ** 2 >= 2**63:
         # On a very long image the integers wrap; rough float sums tell how many times.
         first, second = sums(np.float64)
-        for exact, (a, b), product in zip(centred, pairs, second, strict=True):
+        for exact, (a, b), product in zip(about_centre, pairs, second, strict=True):
             rough = product - first[a] * first[b] / np.maximum(tree.count, 1)
             exact += np.round((rough - exact) / 2.0**64) * 2.0**64
-    return centred
+    return about_centre
+
+
+def centroids(tree: Hierarchy) -> list[np.ndarray]:
+    """For each axis, the mean index of each component."""
+    products = [[(axis, np.arange(n))] for axis, n in enumerate(tree.node_map.shape)]
+    totals = _over_components(tree, products, sum_pixels, sum_over_subtrees)
+    return [total / np.maximum(tree.count, 1) for total in totals]
+
+
+def counted_node_map(tree: Hierarchy) -> np.ndarray:
+    """The node map, with ignored pixels in a spare node after the last."""
+    if tree.ignored is None:
+        return tree.node_map
+    return np.where(tree.ignored.where, np.uint32(tree.parent.size), tree.node_map)
 
 
 def _over_components(
@@ -66,9 +81,7 @@ def _over_components(
     over_subtrees: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> list[np.ndarray]:
     nodes, shape = tree.parent.size, tree.node_map.shape
-    node_map = tree.node_map
-    if tree.ignored is not None:
-        node_map = np.where(tree.ignored.where, np.uint32(nodes), node_map)  # a spare node
+    node_map = counted_node_map(tree)
     rows = node_map.reshape(-1, shape[-1])
 
     def accumulate(product: _Product) -> np.ndarray:
@@ -84,16 +97,20 @@ def _over_components(
     return run_all(accumulate, products, node_map.size)
 
 
+@register_jitable
+def centred(pixels: Any, sum_x: Any, sum_y: Any, sum_xy: Any) -> float:
+    """Move the origin to a pixel beside the centroid in integers, and only then to floats."""
+    x, y = np.int64(sum_x / pixels), np.int64(sum_y / pixels)
+    rest_x, rest_y = sum_x - x * pixels, sum_y - y * pixels
+    return float(sum_xy - x * sum_y - y * rest_x) - rest_x * (rest_y / pixels)
+
+
 @kernel
 def _centre(
     count: np.ndarray, sum_x: np.ndarray, sum_y: np.ndarray, sum_xy: np.ndarray
 ) -> np.ndarray:
-    """Move the origin to a pixel beside the centroid in integers, and only then to floats."""
-    centred = np.empty(count.size)
+    result = np.empty(count.size)
     for node in range(count.size):
         pixels = max(np.int64(count[node]), np.int64(1))
-        x, y = np.int64(sum_x[node] / pixels), np.int64(sum_y[node] / pixels)
-        rest_x, rest_y = sum_x[node] - x * pixels, sum_y[node] - y * pixels
-        about_pixel = sum_xy[node] - x * sum_y[node] - y * rest_x
-        centred[node] = about_pixel - rest_x * (rest_y / pixels)
-    return centred
+        result[node] = centred(pixels, sum_x[node], sum_y[node], sum_xy[node])
+    return result

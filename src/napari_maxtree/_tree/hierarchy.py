@@ -35,6 +35,8 @@ class Hierarchy:
     dark: bool
     ignored: Ignored | None
     dtype: np.dtype  # the image's own, which results get
+    # Whether one of two neighbouring pixels' nodes always holds the other: not so with a map.
+    neighbours_nest: bool = True
     # The latest values of each attribute, with the spacing they were measured in.
     measured: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict, repr=False)
 

@@ -22,6 +22,11 @@ def noise_level(image: np.ndarray) -> float:
     return float(np.median(bends)) / (0.6745 * np.sqrt(6)) if bends.size else 0.0
 
 
-def suggested_k(image: np.ndarray) -> float:
+def suggested_k(image: np.ndarray, power: float = 0) -> float:
+    """With a `power`, the k that gives the same contrast at the image's median."""
     k = _BUMP_HEIGHT * noise_level(image)
-    return float(f"{k:.2g}") if image.dtype.kind == "f" else round(k)
+    if power and k:
+        sample = image.ravel()[:: max(1, image.size // _SAMPLE)]
+        positive = sample[sample > 0].astype(np.float64)
+        k /= float(np.median(positive)) ** power if positive.size else 1
+    return float(f"{k:.2g}") if power or image.dtype.kind == "f" else round(k)

@@ -6,9 +6,10 @@ float at least as wide as float64. No value leaves the range from the root to th
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from . import checks
 from .accumulate import for_dtype
@@ -38,35 +39,111 @@ RULES = {
         _ABSORPTION, "As subtractive, and faint clutter within k of a removed structure goes too."
     ),
 }
+K_SOURCES = ("original", "filtered")
 
 
-def apply_rule(tree: Hierarchy, meets: np.ndarray, k: float, rule_name: str) -> np.ndarray:
-    """Each node's filtered grey value, where `meets` marks the nodes that meet the criterion."""
-    rule = checks.choice("rule", rule_name, RULES)
-    altitude = tree.altitude
-    peak = tree.peak if k else altitude  # with k = 0 every node has contrast
-    if altitude.dtype.kind == "f":
-        state = np.promote_types(altitude.dtype, np.float64)
-        typed_k = state.type(k)
-        with np.errstate(over="ignore"):
-            root_has_contrast = state.type(peak[0]) - altitude[0] >= typed_k
+@dataclass(frozen=True)
+class Contrast:
+    """k(h) = k · max(h, 0) ** power, for a node's grey value h in the original or the result."""
+
+    k: float = 0
+    power: float = 0
+    source: str = "original"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", checks.non_negative("k", self.k))
+        object.__setattr__(self, "power", checks.non_negative("k_power", self.power))
+        checks.choice("k_from", self.source, dict.fromkeys(K_SOURCES))
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.k and self.power)
+
+
+class _Law(NamedTuple):
+    """A varying k, for kernels. An altitude's grey value is grey + sign · (altitude − origin)."""
+
+    k: float
+    power: float
+    from_filtered: bool
+    grey: float
+    sign: float
+    origin: Any
+
+
+@register_jitable
+def _k_at(altitude: Any, largest: Any, law: _Law) -> Any:
+    """k at an altitude, rounded down to the type of `largest`."""
+    grey = max(law.grey + law.sign * np.float64(altitude - law.origin), 0.0)
+    if law.power == 0.5:
+        grey = np.sqrt(grey)
+    elif law.power != 1:
+        grey = grey**law.power
+    return largest if law.k * grey >= largest else type(largest)(law.k * grey)
+
+
+def _typed(tree: Hierarchy, contrast: Contrast) -> tuple[np.dtype, Any, _Law | None]:
+    """The dtype of the kernels' state; k in their type, or its upper bound; and its law."""
+    if tree.altitude.dtype.kind == "f":
+        state = np.promote_types(tree.altitude.dtype, np.float64)
+        k = np.finfo(state).max if contrast.varies else state.type(contrast.k)
+        grey, origin = 0.0, state.type(0)
     else:
-        state = altitude.dtype
-        typed_k = np.uint64(min(math.floor(k), np.iinfo(state).max))
-        root_has_contrast = int(peak[0]) - int(altitude[0]) >= math.floor(k)
+        state = tree.altitude.dtype
+        largest = np.iinfo(state).max
+        k = np.uint64(largest if contrast.varies else min(math.floor(contrast.k), largest))
+        grey, origin = float(tree.level[0]), np.uint64(tree.altitude[0])
+    if not contrast.varies:
+        return state, k, None
+    shape = float(contrast.k), float(contrast.power), contrast.source == "filtered"
+    return state, k, _Law(*shape, grey, -1.0 if tree.dark else 1.0, origin)
+
+
+def _root_contrast(tree: Hierarchy, contrast: Contrast) -> tuple[Any, bool]:
+    """The root's k, and whether it has contrast."""
+    _, k, law = _typed(tree, contrast)
+    if not contrast.k:
+        return k, True
+    with np.errstate(over="ignore"):
+        span = type(k)(tree.peak[0]) - tree.altitude[0]
+        if isinstance(k, np.floating):
+            k = k if law is None else _k_at(type(k)(tree.altitude[0]), k, law)
+            return k, bool(span >= k)
+        # Judged before k is cut to the dtype's range.
+        exact = contrast.k if law is None else _k_at(0.0, np.float64(2**65), law._replace(origin=0))
+    return np.uint64(min(math.floor(exact), int(k))), int(span) >= math.floor(exact)
+
+
+def passing(tree: Hierarchy, meets: np.ndarray, contrast: Contrast) -> np.ndarray:
+    """The nodes that meet the criterion and have contrast. A varying k is that of the original."""
+    if not contrast.k:
+        return meets
+    passes = meets.copy()
+    passes[0] &= _root_contrast(tree, contrast)[1]
+    _, k, law = _typed(tree, contrast)
+    for_dtype(_need_contrast, tree.altitude)(tree.parent, tree.altitude, tree.peak, k, law, passes)
+    return passes
+
+
+def apply_rule(tree: Hierarchy, meets: np.ndarray, contrast: Contrast, name: str) -> np.ndarray:
+    """Each node's filtered grey value, where `meets` marks the nodes that meet the criterion."""
+    rule = checks.choice("rule", name, RULES)
+    altitude, absorbing = tree.altitude, rule.code == _ABSORPTION
+    peak = tree.peak if contrast.k else altitude  # with k = 0 every node has contrast
+    state, k, law = _typed(tree, contrast)
+    root_k, root_has_contrast = _root_contrast(tree, contrast)
 
     out, reach = np.empty(altitude.size, state), np.empty(altitude.size, state)
-    absorbed = np.empty(altitude.size if rule.code == _ABSORPTION else 1, bool)
-    out[0] = altitude[0]
-    reach[0] = typed_k if root_has_contrast and meets[0] else 0
-    absorbed[0] = rule.code == _ABSORPTION and root_has_contrast and not meets[0]
-    if absorbed[0]:
-        reach[0] = altitude[0]
+    absorbed = np.empty(altitude.size if absorbing else 1, bool)
+    absorber_k = np.empty(altitude.size if absorbing and law else 1, state)
+    out[0], absorber_k[0] = altitude[0], root_k
+    absorbed[0] = absorbing and root_has_contrast and not meets[0]
+    reach[0] = altitude[0] if absorbed[0] else root_k if root_has_contrast and meets[0] else 0
 
     def climb(nodes: tuple[int, int]) -> None:
-        shared = (*nodes, tree.parent, altitude, peak, meets, typed_k, out, reach)
-        if rule.code == _ABSORPTION:
-            for_dtype(_absorb, altitude)(*shared, absorbed)
+        shared = (*nodes, tree.parent, altitude, peak, meets, k, law, out, reach)
+        if absorbing:
+            for_dtype(_absorb, altitude)(*shared, absorbed, absorber_k)
         else:
             for_dtype(_climb, altitude)(*shared, rule.code)
 
@@ -80,6 +157,21 @@ def apply_rule(tree: Hierarchy, meets: np.ndarray, k: float, rule_name: str) -> 
 
 
 @kernel
+def _need_contrast(
+    parent: np.ndarray,
+    altitude: np.ndarray,
+    peak: np.ndarray,
+    bound: Any,
+    law: _Law | None,
+    passes: np.ndarray,
+) -> None:
+    zero = bound - bound
+    for node in range(1, parent.size):
+        k = bound if law is None else _k_at(altitude[node] + zero, bound, law)
+        passes[node] &= peak[node] - (altitude[parent[node]] + zero) > k
+
+
+@kernel
 def _climb(
     start: int,
     stop: int,
@@ -87,17 +179,21 @@ def _climb(
     altitude: np.ndarray,
     peak: np.ndarray,
     meets: np.ndarray,
-    k: Any,
+    bound: Any,
+    law: _Law | None,
     out: np.ndarray,
     reach: np.ndarray,
     rule: int,
 ) -> None:
-    zero = k - k  # adding it widens a value to the type of k
+    k, zero = bound, bound - bound  # adding zero widens a value to the type of k
     for node in range(np.uint64(start), np.uint64(stop)):
         below = parent[node]
         base, level = altitude[below] + zero, altitude[node] + zero
         out_below, reach_below = out[below] + zero, reach[below] + zero
         step = level - base
+        if law is not None:
+            lowered = law.from_filtered and out_below != base
+            k = _k_at(out_below + step if lowered else level, bound, law)
         passes = meets[node] & (peak[node] - base > k)
         restored = min(step, reach_below)
         kept = step if passes else restored
@@ -119,23 +215,31 @@ def _absorb(
     altitude: np.ndarray,
     peak: np.ndarray,
     meets: np.ndarray,
-    k: Any,
+    bound: Any,
+    law: _Law | None,
     out: np.ndarray,
     reach: np.ndarray,
     absorbed: np.ndarray,
+    absorber_k: np.ndarray,
 ) -> None:
     """An absorbed node has no reach, so its `reach` holds its absorber's altitude instead."""
-    zero = k - k
+    k, k_below, zero = bound, bound, bound - bound
     for node in range(np.uint64(start), np.uint64(stop)):
         below = parent[node]
         base, level = altitude[below] + zero, altitude[node] + zero
         out_below, reach_below = out[below] + zero, reach[below] + zero
+        if law is not None:
+            lowered = law.from_filtered and out_below != base
+            k = _k_at(out_below + (level - base) if lowered else level, bound, law)
+            k_below = absorber_k[below] + zero
         has_contrast = peak[node] - base > k
         passes, absorbs = has_contrast & meets[node], has_contrast & (not meets[node])
+        if law is not None:
+            absorber_k[node] = k if absorbs else k_below
         under_absorber = absorbed[below]
         foot = reach_below if under_absorber else base
         step = level - foot
-        stands = passes & ((not under_absorber) | (step > k))
+        stands = passes & ((not under_absorber) | (step > k_below))
         restored = zero if under_absorber | absorbs else min(step, reach_below)
         kept = step if stands else restored
         absorbed[node] = absorbs | (under_absorber & (not stands))

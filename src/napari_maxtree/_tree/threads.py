@@ -19,6 +19,10 @@ Progress = Callable[[float], None]
 _WORTH_A_THREAD = 1 << 16
 
 
+class CancelledError(Exception):
+    """What a progress callback raises to cancel."""
+
+
 def no_progress(fraction: float) -> None:
     """Report to nobody."""
 

@@ -1,5 +1,6 @@
 """The public tree and the functions that make one."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,12 @@ from numpy.typing import ArrayLike
 from . import checks
 from .attributes import measure
 from .build import build
+from .criteria import Selector, criteria, meeting, node_values
 from .hierarchy import Hierarchy
-from .rules import apply_rule
+from .intensity import steps
+from .objects import label_objects
+from .rules import Contrast, apply_rule, passing
+from .spectra import as_pairs, histogram
 
 
 class Tree:
@@ -44,19 +49,22 @@ class Tree:
 
     def filter(
         self,
-        attribute: str | ArrayLike,
+        attribute: Selector,
         low: float | None = None,
         high: float | None = None,
         *,
         k: float = 0,
         rule: str = "subtractive",
+        k_power: float = 0,
+        k_from: str = "original",
     ) -> np.ndarray:
         """Keep the structures with ``low <= attribute <= high`` and flatten the rest.
 
         Parameters
         ----------
-        attribute : str or array
-            An attribute's name, or one value for each node.
+        attribute : str, array or dict
+            An attribute's name, one value for each node, or several criteria that must all
+            hold, as in ``{"area": (20, 400), "elongation": (None, 2)}``.
         low, high : float, optional
             Inclusive limits. None is no limit.
         k : float
@@ -65,6 +73,11 @@ class Tree:
             background itself is kept, and its texture with it.
         rule : {"subtractive", "direct", "min", "max", "absorption"}
             What becomes of structures that stand on a removed one.
+        k_power : float
+            At grey value h, k becomes ``k * h**k_power``: 0.5 suits photon noise, and 1 is
+            relative contrast.
+        k_from : {"original", "filtered"}
+            Whether h is a structure's grey value in the image, or in the result.
 
         Returns
         -------
@@ -82,31 +95,58 @@ class Tree:
         >>> tree.filter("area", 3, 8, k=2)
         array([1, 1, 1, 1, 1, 5, 6, 8, 6, 1])
         """
-        k = checks.non_negative("k", k)
-        meets = self._within(attribute, low, high)
-        return self._hierarchy.render(apply_rule(self._hierarchy, meets, k, rule))
+        contrast = Contrast(k, k_power, k_from)
+        meets = self._meeting(attribute, low, high)
+        return self._hierarchy.render(apply_rule(self._hierarchy, meets, contrast, rule))
 
-    def _node_values(self, attribute: Any) -> np.ndarray:
-        if isinstance(attribute, str):
-            return self.attribute(attribute)
-        values = np.asarray(attribute)
-        if values.dtype.kind not in "biuf":
-            raise TypeError("The attribute must be a name or an array of real numbers.")
-        if values.shape != self._hierarchy.parent.shape:
-            raise ValueError(
-                f"The attribute has shape {values.shape}, but needs one value for each of the "
-                f"tree's {self._hierarchy.parent.size} nodes."
-            )
-        # numpy would round a limit to a narrow float before comparing.
-        return values.astype(np.float64) if values.dtype.char in "ef" else values
+    def spectrum(self, attribute: Any, edges: Any) -> np.ndarray:
+        """The pattern spectrum: each node's area times its height over its parent, in bins.
 
-    def _within(self, attribute: Any, low: float | None, high: float | None) -> np.ndarray:
-        low, high = checks.limits(low, high)
-        values = self._node_values(attribute)
-        meets = np.ones(values.size, bool) if low is None else values >= low
-        if high is not None:
-            meets &= values <= high
-        return meets
+        Bin i takes the nodes with ``edges[i] <= attribute < edges[i + 1]``. For an increasing
+        attribute that is the image's sum lost between the two openings. Two attributes with two
+        lists of edges give a 2D spectrum.
+
+        Examples
+        --------
+        >>> max_tree(np.array([0, 5, 0, 2, 2, 0])).spectrum("area", [1, 2, 3])
+        array([5., 4.])
+        """
+        nodes = self._hierarchy.parent.size
+        axes = [
+            (node_values(one, nodes, self.attribute), own)
+            for one, own in as_pairs(attribute, edges)
+        ]
+        return histogram(axes, steps(self._hierarchy) * self._hierarchy.count) * math.prod(
+            self._spacing
+        )
+
+    def label(
+        self,
+        attribute: Selector,
+        low: float | None = None,
+        high: float | None = None,
+        *,
+        k: float = 0,
+        objects: str = "outermost",
+        k_power: float = 0,
+    ) -> np.ndarray:
+        """Number the structures that pass from 1, in scan order, on a background of 0.
+
+        The criterion is that of `filter`. With ``objects="outermost"`` each largest passing
+        structure is one object; give a `high` limit on size, or the whole image passes. With
+        ``"split"`` each innermost one is, grown for as long as it passes and meets no other.
+
+        Examples
+        --------
+        >>> tree = max_tree(np.array([0, 2, 5, 2, 6, 6, 0, 0]))
+        >>> tree.label("area", high=5), tree.label("area", high=5, objects="split")
+        (array([0, 1, 1, 1, 1, 1, 0, 0], dtype=int32), array([0, 0, 1, 0, 2, 2, 0, 0], dtype=int32))
+        """
+        passes = passing(self._hierarchy, self._meeting(attribute, low, high), Contrast(k, k_power))
+        return label_objects(self._hierarchy, passes, objects)[0]
+
+    def _meeting(self, attribute: Selector, low: float | None, high: float | None) -> np.ndarray:
+        return meeting(criteria(attribute, low, high), self._hierarchy.parent.size, self.attribute)
 
     def __repr__(self) -> str:
         tree = self._hierarchy
@@ -127,6 +167,7 @@ def max_tree(
     *,
     spacing: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    connectivity_map: ArrayLike | None = None,
 ) -> Tree:
     """Build the tree of an image's bright structures.
 
@@ -141,13 +182,16 @@ def max_tree(
     mask : array of bool, optional
         The pixels to use. The others, like NaN and infinite ones, count toward no attribute
         and come back unchanged.
+    connectivity_map : array, optional
+        An image of the same shape whose components say which pixels belong together. A dilation
+        or closing of `image` clusters nearby objects, and an opening cuts thin bridges.
 
     Examples
     --------
     >>> max_tree(np.array([0, 3, 3, 5, 0])).attribute("area")
     array([5., 3., 1.])
     """
-    return make_tree(image, connectivity, False, spacing, mask)
+    return make_tree(image, connectivity, False, spacing, mask, connectivity_map)
 
 
 def min_tree(
@@ -156,11 +200,16 @@ def min_tree(
     *,
     spacing: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    connectivity_map: ArrayLike | None = None,
 ) -> Tree:
     """Build the tree of an image's dark structures: the exact mirror of `max_tree`."""
-    return make_tree(image, connectivity, True, spacing, mask)
+    return make_tree(image, connectivity, True, spacing, mask, connectivity_map)
 
 
-def make_tree(image: Any, connectivity: int, dark: bool, spacing: Any, mask: Any) -> Tree:
+def make_tree(
+    image: Any, connectivity: int, dark: bool, spacing: Any, mask: Any, connectivity_map: Any
+) -> Tree:
     checks.spacing(spacing, np.ndim(image))  # before the build, not after
-    return Tree(build(image, connectivity, dark=dark, mask=mask), spacing)
+    return Tree(
+        build(image, connectivity, dark=dark, mask=mask, connectivity_map=connectivity_map), spacing
+    )

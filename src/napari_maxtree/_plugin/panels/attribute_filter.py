@@ -1,26 +1,26 @@
 """The Attribute filter panel."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, PushButton
+from magicgui.widgets import ComboBox
 
 from ..._recipe.grey import AttributeRecipe
 from ..._tree.attributes import ATTRIBUTES
-from ..._tree.noise import suggested_k
-from ..._tree.rules import RULES
+from ..._tree.criteria import Limits
+from ..._tree.objects import OBJECTS
 from ..ranges import Scales
 from ..results import Output
 from ..source import Source
-from ..widgets.criterion import CriterionFields
+from ..tools.connections import ConnectionsTool
+from ..tools.more_criteria import MoreCriteria
+from ..tools.objects import ObjectsTool
+from ..tools.pointer import PointerTool
+from ..widgets.contrast import ContrastFields
+from ..widgets.criterion import CriterionFields, polarity_box
 from ..widgets.layout import Fold, describe_choices
-from ..widgets.log_slider import LogSlider
+from ..widgets.spectrum_plot import SpectrumPlot
 from .live import LivePanel
-
-_BACKGROUND_STAYS = (
-    "The background stays: with no upper limit it passes too, and k keeps all that lies within k "
-    "above it. Set “Keep up to” to remove it."
-)
 
 
 class AttributeFilterPanel(LivePanel):
@@ -28,90 +28,122 @@ class AttributeFilterPanel(LivePanel):
 
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
-        self._grey_range: float | None = None
-        describe = AttributeRecipe.help
-        self.dark = ComboBox(
-            name="dark",
-            label="Objects",
-            choices=[("bright", False), ("dark", True)],
-            tooltip="Whether the structures are brighter or darker than their surroundings.",
-        )
-        self._criterion = criterion = CriterionFields(ATTRIBUTES, self._changed)
-        self.attribute, self.low, self.high = criterion.attribute, criterion.low, criterion.high
-        self.attribute.name, self.low.name, self.high.name = "attribute", "low", "high"
-        self.k = LogSlider("zero", name="k", label="Contrast k", tooltip=describe("k"))
-        self.suggest_k = PushButton(text="Suggest", tooltip="Set k from the image's noise.")
-        self.k.native.layout().addWidget(self.suggest_k.native)
-        self.rule = ComboBox(
-            name="rule", label="Rule", choices=list(RULES), tooltip=describe("rule")
-        )
-        describe_choices(self.rule, [rule.description for rule in RULES.values()])
+        self.dark = polarity_box(self)
+        self._criterion = CriterionFields(ATTRIBUTES, self)
+        self.attribute, self.low, self.high = self._criterion.widgets
+        self._contrast = contrast = ContrastFields(self)
+        self.k, self.rule, self.suggest_k = contrast.k, contrast.rule, contrast.suggest
+        self.k_power, self.k_from = contrast.k_power, contrast.k_from
         self.output = ComboBox(
             name="output",
             label="Show",
             choices=[("what is kept", "kept"), ("what is removed", "removed")],
-            tooltip=describe("output"),
+            tooltip=AttributeRecipe.help("output"),
         )
+        self.objects = ComboBox(
+            label="Label", choices=list(OBJECTS), tooltip=AttributeRecipe.help("objects")
+        )
+        describe_choices(self.objects, list(OBJECTS.values()))
+        self.plot = SpectrumPlot(self.viewer, 84, detailed=False)
+        self.more_criteria, self.connections = MoreCriteria(self), ConnectionsTool(self)
+        self.pointer = PointerTool(self, self._take_limit)
+        self.objects_tool = ObjectsTool(self, [self.objects])
+        self._measured: Hashable = None
 
-        for field in (self.dark, self.k, self.rule, self.output):
-            field.changed.connect(self._changed)
-        for slider in (self.low, self.high, self.k):
-            slider.rejected.connect(lambda text: self._say(text, problem=True))
+        self.output.changed.connect(self.changed_setting)
         self.physical.changed.connect(self._change_units)
-        self.suggest_k.clicked.connect(self._suggest_k)
-        self._arrange(
+        self.plot.selected.connect(self._select_range)
+        self.follower.scrolled.connect(self._measure_plane)
+        self.units = units = Fold("Units and varying k", [self.physical, self.k_power, self.k_from])
+        self._arrange_live(
             [self.dark, self.attribute, self.low, self.high, self.k, self.rule, self.output],
-            [Fold("Units and neighbours", [self.physical, self.connectivity])],
+            [
+                self.plot,
+                self.pointer,
+                self.objects_tool,
+                self.more_criteria,
+                self.connections,
+                units,
+            ],
         )
 
     def _settings(self) -> dict[str, Any]:
-        names = "dark", "attribute", "low", "high", "k", "rule", "physical", "output"
-        return {name: getattr(self, name).value for name in names}
+        names = "dark", "attribute", "low", "high", "physical", "output", "objects"
+        settings = {name: getattr(self, name).value for name in names}
+        settings["also"] = self.more_criteria.values()
+        return settings | self._contrast.settings() | self.connections.settings()
 
     def _show_settings(self, recipe: AttributeRecipe) -> None:
-        for name in ("dark", "k", "rule", "physical", "output"):
+        for name in ("dark", "physical", "output", "objects"):
             getattr(self, name).value = getattr(recipe, name)
-        self._criterion.set(recipe.attribute, recipe.low, recipe.high)
+        if recipe.k or recipe.criteria != (("area", None, None),):  # else it names only a tree
+            self._criterion.set(*recipe.criteria[0])
+        self.more_criteria.show_values(recipe.also)
+        self._contrast.show_settings(recipe)
+        self.connections.show_settings(recipe)
 
     def _adapt(self, scales: Scales, new_layer: bool) -> None:
-        like_the_last = self._grey_range is None or 0.5 < scales.grey_range / self._grey_range < 2
-        self._grey_range = scales.grey_range
-        self.k.set_span(scales.contrast())
-        if new_layer:
-            self._criterion.adapt(scales)
-            if not like_the_last:
-                self.k.value = 0
-        else:
-            self._criterion.rescale(scales)
+        self._criterion.adapt(scales, new_layer)
+        self.more_criteria.adapt(scales, new_layer)
+        self._contrast.adapt(scales, new_layer)
+        self.connections.adapt(scales, self.physical.value)
+
+    def _complete(self, source: Source) -> Source:
+        return self.connections.add_map(source)
+
+    def _source_changed(self) -> None:
+        self._measured = None
+        self.plot.show_spectrum(None)
+        self.pointer.forget()
+
+    def _leave(self) -> None:
+        self.pointer.active.value = False
+        super()._leave()
 
     def _outputs(self, source: Source, recipe: AttributeRecipe) -> Sequence[Output]:
-        if source.picture.is_labels:
-            return [Output("result", recipe.summary(), recipe.apply, "labels", source.look)]
-        own_contrast = (recipe.attribute, recipe.dark) if recipe.output == "removed" else None
-        return [
-            Output("result", recipe.summary(), recipe.apply, "image", source.look, own_contrast)
-        ]
+        return [filtered_output(source, recipe)]
 
-    def _advice(self, recipe: AttributeRecipe) -> str:
-        if recipe.k and recipe.high is None and ATTRIBUTES[recipe.attribute].increasing:
-            return _BACKGROUND_STAYS
-        return ""
+    def _shown(self, recipe: AttributeRecipe) -> None:
+        self.plot.show_limits([(recipe.low, recipe.high)])
+        self._measure_plane()
+
+    def _measure_plane(self) -> None:
+        """Redraw the spectrum and the pointer's readout, unless only limits have changed."""
+        if not (self.results and self.results.live) or (key := self.structure_key()) is None:
+            return
+        if (key := (key, self.attribute.value, self.physical.value)) != self._measured:
+            self._measured, ndim = key, len(self.whole_source().picture.space_axes)
+            self.with_structure(
+                "spectrum",
+                AttributeRecipe.spectrum,
+                lambda found: self.plot.show_spectrum(found, ndim),
+            )
+            self.pointer.remeasure()
 
     def _change_units(self, physical: bool) -> None:
-        with self._quietly():
-            self._criterion.use_physical(physical)
-        self._changed()
+        with self.quietly():
+            for criterion in (self._criterion, *self.more_criteria.criteria):
+                criterion.use_physical(physical)
+            if self.source is not None:
+                self.connections.adapt(Scales.of(self.source), physical, convert=True)
+        self.changed_setting()
 
-    def _suggest_k(self) -> None:
-        source, recipe = self._source, self._checked_recipe()
-        if source is None or recipe is None:
+    def _select_range(self, limits: list[Limits]) -> None:
+        self._criterion.set(self.attribute.value, *limits[0])
+
+    def _take_limit(self, end: str, values: dict[str, float]) -> None:
+        """The other limit gives way if it would leave nothing."""
+        name, low, high = self._criterion.values()
+        if (value := values.get(name)) is None:
             return
-        plane = self._plane_on_screen(source, recipe)
+        if end == "low":
+            self._criterion.set(name, value, None if high is not None and high < value else high)
+        else:
+            self._criterion.set(name, None if low is not None and low > value else low, value)
 
-        def deliver(k: float) -> None:
-            if self._source is not None and self._source.cache is source.cache:
-                self.k.value = k
-                if not k:
-                    self._say("The image shows no noise, so k stays 0.")
 
-        self._submit("suggest", lambda _: suggested_k(plane.values), deliver)
+def filtered_output(source: Source, recipe: AttributeRecipe) -> Output:
+    if source.picture.is_labels:
+        return Output("result", recipe.summary(), recipe.apply, "labels", source.look)
+    own_contrast = (recipe.attribute, recipe.dark) if recipe.output == "removed" else None
+    return Output("result", recipe.summary(), recipe.apply, "image", source.look, own_contrast)

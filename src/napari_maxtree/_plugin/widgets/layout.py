@@ -35,13 +35,15 @@ def describe_choices(box: ComboBox, descriptions: Sequence[str]) -> None:
 
 
 class Fold(Container):
-    """Settings behind a heading, closed at first."""
+    """Labelled fields and full-width widgets behind a heading, closed at first."""
 
-    def __init__(self, title: str, widgets: Sequence[Widget], labels: bool = True) -> None:
+    def __init__(self, title: str, fields: Sequence[Widget], wide: Sequence[Widget] = ()) -> None:
         self._title = title
         self.heading = PushButton(tooltip="Show or hide these settings.")
         self.heading.native.setStyleSheet("text-align: left; background: transparent")
-        self.body = tight(Container(widgets=widgets, labels=labels))
+        self.body = tight(Container(widgets=fields))
+        for widget in wide:
+            append_wide(self.body, widget)
         super().__init__(widgets=[self.heading, self.body], labels=False)
         tight(self)
         self.heading.clicked.connect(lambda: self.set_open(not self.is_open))
@@ -49,7 +51,11 @@ class Fold(Container):
 
     def set_open(self, is_open: bool) -> None:
         self.is_open = self.body.visible = is_open
-        self.heading.text = f"{'▾' if is_open else '▸'} {self._title}"
+        self.set_title(self._title)
+
+    def set_title(self, title: str) -> None:
+        self._title = title
+        self.heading.text = f"{'▾' if self.is_open else '▸'} {title}"
 
 
 def append_scrolling(panel: Container, content: Container) -> None:

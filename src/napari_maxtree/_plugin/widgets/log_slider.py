@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from magicgui.widgets import Label, LineEdit, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
-from psygnal import Signal
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt
 
 from ..ranges import Span
@@ -20,8 +20,6 @@ class LogSlider(ValuedContainerWidget[Any]):
     The value is held here, exactly. The slider and the text only show it, because magicgui's own
     sliders and spin boxes round small numbers and overflow on large ones.
     """
-
-    rejected = Signal(str)
 
     def __init__(self, off: Literal["low", "high", "zero"], **options: Any) -> None:
         self._off_position = _STEPS + 1 if off == "high" else -1
@@ -95,7 +93,7 @@ class LogSlider(ValuedContainerWidget[Any]):
                 self.value = parse_number(self.text.value)
             except ValueError as error:
                 self._show()
-                self.rejected.emit(str(error))
+                show_warning(str(error))
 
 
 def _format(value: float | None) -> str:

@@ -17,14 +17,14 @@ class SpaceAxes(ValuedContainerWidget[str]):
     """A tick for each axis that is space. The value has a letter for every axis."""
 
     def __init__(self, **options: Any) -> None:
-        self._guess = self._axes = "YX"
+        self._axes = "YX"
         self._boxes: list[CheckBox] = []
         super().__init__(layout="horizontal", labels=False, **options)
         tight(self)
 
     def offer(self, source: Source) -> None:
         picture = source.picture
-        self._guess = self._axes = picture.axes
+        self._axes = picture.axes
         while self._boxes:
             self._pop_widget(len(self._boxes) - 1)
             self._boxes.pop()
@@ -51,7 +51,7 @@ class SpaceAxes(ValuedContainerWidget[str]):
 
     def _ticked(self) -> None:
         space = [axis for axis, box in enumerate(self._boxes) if box.value]
-        self.value = with_space(self._guess, space) if space else self._axes
+        self.value = with_space(self._axes, space) if space else self._axes
 
 
 class SourceFields:

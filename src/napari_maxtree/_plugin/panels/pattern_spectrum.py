@@ -1,0 +1,133 @@
+"""The Pattern spectrum panel."""
+
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, PushButton
+
+from ..._io.tables import write_table
+from ..._recipe.grey import AttributeRecipe
+from ..._tree.attributes import ATTRIBUTES
+from ..._tree.criteria import Limits
+from ..ranges import Scales
+from ..results import Output
+from ..source import Source
+from ..widgets.criterion import attribute_box, polarity_box
+from ..widgets.files import FileButton
+from ..widgets.layout import Fold, row
+from ..widgets.spectrum_plot import SpectrumPlot
+from .attribute_filter import filtered_output
+from .live import LivePanel
+
+
+class PatternSpectrumPanel(LivePanel):
+    recipe_type = AttributeRecipe
+
+    def __init__(self, napari_viewer: Any = None) -> None:
+        super().__init__(napari_viewer)
+        self._limits: dict[str, Limits] = {}
+        self._plotted: Hashable = None
+        self.dark = polarity_box(self)
+        self.kind = ComboBox(
+            name="kind",
+            label="Spectrum",
+            choices=[("size and shape", "both"), ("size", "size"), ("shape", "shape")],
+            tooltip="What the image's content is sorted by.",
+        )
+        self.size = attribute_box(
+            {n: a for n, a in ATTRIBUTES.items() if a.increasing}, "size", "Size"
+        )
+        self.shape = attribute_box(
+            {n: a for n, a in ATTRIBUTES.items() if a.is_shape}, "shape", "Shape"
+        )
+        self.plot = SpectrumPlot(self.viewer, 290, detailed=True)
+        self.select_all = PushButton(
+            text="Select all", tooltip="Drop the limits that were dragged."
+        )
+        self.export_csv = FileButton(
+            "CSV…", "Save the spectrum's bins", ".csv", self._save_csv, self.activity
+        )
+        self.export_png = FileButton("PNG…", "Save the plot", ".png", self._save_png, self.activity)
+        self._tools = row(self.select_all, self.export_csv, self.export_png)
+
+        for field in (self.kind, self.size, self.shape, self.physical):
+            field.changed.connect(self._start_over)
+        self.select_all.clicked.connect(self._start_over)
+        self.plot.selected.connect(self._select)
+        self.follower.scrolled.connect(self._plot)
+        self._arrange_live(
+            [self.dark, self.kind, self.size, self.shape],
+            [
+                self.plot,
+                self._tools,
+                Fold("Units and neighbours", [self.physical, self.connectivity]),
+            ],
+        )
+
+    def _names(self) -> list[str]:
+        chosen = {"size": self.size.value, "shape": self.shape.value}
+        return [name for kind, name in chosen.items() if self.kind.value in (kind, "both")]
+
+    def _settings(self) -> dict[str, Any]:
+        first, *others = [(name, *self._limits.get(name, (None, None))) for name in self._names()]
+        settings = dict(zip(("attribute", "low", "high"), first, strict=True))
+        return settings | {"also": others, "dark": self.dark.value, "physical": self.physical.value}
+
+    def _show_settings(self, recipe: AttributeRecipe) -> None:
+        self.dark.value, self.physical.value = recipe.dark, recipe.physical
+        for box in (self.size, self.shape):
+            box.value = next(
+                (name for name, _, _ in recipe.criteria if name in box.choices), box.value
+            )
+        self._limits = {name: (low, high) for name, low, high in recipe.criteria}
+
+    def _adapt(self, scales: Scales, new_layer: bool) -> None:
+        if new_layer:
+            self._limits = {}
+
+    def _source_changed(self) -> None:
+        self._plotted, self._tools.enabled = None, False
+        self.plot.show_spectrum(None)
+
+    def _outputs(self, source: Source, recipe: AttributeRecipe) -> Sequence[Output]:
+        return [filtered_output(source, recipe)]
+
+    def _start_over(self) -> None:
+        self.size.visible, self.shape.visible = (
+            self.kind.value != "shape",
+            self.kind.value != "size",
+        )
+        self._select([])
+
+    def _select(self, limits: list[Limits]) -> None:
+        self._limits = dict(zip(self._names(), limits, strict=False))
+        self.changed_setting()
+
+    def _shown(self, recipe: AttributeRecipe) -> None:
+        self.plot.show_limits([criterion[1:] for criterion in recipe.criteria])
+        self.say(f"Showing {recipe.summary()}. Drag on the plot to keep a part of it.")
+        self._plot()
+
+    def _plot(self) -> None:
+        if not (self.results and self.results.live) or (key := self.structure_key()) is None:
+            return
+        names, ndim = self._names(), len(self.whole_source().picture.space_axes)
+
+        def show(spectrum: Any) -> None:
+            self.plot.show_spectrum(spectrum, ndim)
+            self._tools.enabled = True
+
+        if (key := (key, *names, self.physical.value)) != self._plotted:
+            self._plotted = key
+            self.with_structure(
+                "spectrum", lambda recipe, tree, plane: recipe.spectrum(tree, plane, names), show
+            )
+
+    def _save_csv(self, path: Path) -> str:
+        write_table(path, self.plot.spectrum.table() if self.plot.spectrum else {})
+        return f"Saved {path.name}."
+
+    def _save_png(self, path: Path) -> str:
+        self.plot.save_png(path)
+        return f"Saved {path.name}."

@@ -1,0 +1,48 @@
+"""Where a new layer goes in the list, and what becomes of the layers under it."""
+
+import weakref
+from typing import Any
+
+from napari.layers import Image, Labels
+
+# For each layer that has stepped back: the setting, its two values, and the layers that cover it.
+_covered: "weakref.WeakKeyDictionary[Any, tuple[str, Any, Any, weakref.WeakSet[Any]]]"
+_covered = weakref.WeakKeyDictionary()
+
+
+def insert_quietly(viewer: Any, layer: Any, over: Any = None) -> None:
+    """Add a layer and leave the selection as it is. An image goes under any other channels."""
+    layers, selected = viewer.layers, list(viewer.layers.selection)
+    place = len(layers)
+    if isinstance(layer, Image) and over in layers:
+        above = range(layers.index(over) + 1, len(layers))
+        place = next((i for i in above if layers[i].blending == "additive"), place)
+    layers.insert(place, layer)
+    layers.selection = selected
+
+
+def step_back(viewer: Any, under: Any, result: Any) -> None:
+    """Fade or hide a layer that would show through a result, for as long as one covers it."""
+    if type(under) is not type(result):
+        return
+    if isinstance(under, Labels):
+        setting, value = "opacity", min(under.opacity, 0.15)  # still there to paint on
+    elif result.opacity < 1 or result.blending == "additive" or viewer.dims.ndisplay == 3:
+        setting, value = "visible", False
+    else:
+        return
+    record = _covered.setdefault(
+        under, (setting, getattr(under, setting), value, weakref.WeakSet())
+    )
+    record[3].add(result)
+    setattr(under, setting, value)
+    viewer.layers.events.removed.connect(_uncover)
+
+
+def _uncover(event: Any) -> None:
+    for under, (setting, before, value, results) in list(_covered.items()):
+        results.discard(event.value)
+        if not results:
+            del _covered[under]
+            if getattr(under, setting) == value:
+                setattr(under, setting, before)

@@ -1,0 +1,1 @@
+"""Fold-out sections that a panel can add, each with one job."""

@@ -1,0 +1,81 @@
+"""The fields that say which pixels belong together."""
+
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import ComboBox
+from napari.layers import Image, Labels
+
+from ..._recipe.grey import AttributeRecipe
+from ..follower import LayerWatch
+from ..panels.base import LayerPanel
+from ..ranges import Scales
+from ..source import Source
+from ..widgets.layout import Fold
+from ..widgets.log_slider import LogSlider
+
+
+class ConnectionsTool(Fold):
+    def __init__(self, panel: LayerPanel) -> None:
+        self._panel = panel
+        self._step = 1.0  # of the finest axis, in the chosen units
+        describe = AttributeRecipe.help
+        self.join = LogSlider("zero", label="Join closer than", tooltip=describe("join"))
+        self.cut = LogSlider("zero", label="Cut thinner than", tooltip=describe("cut"))
+        self.map = ComboBox(
+            label="Map from layer", tooltip=describe("connectivity_map"), choices=self._layers
+        )
+        self._watch = LayerWatch(panel.viewer)
+        super().__init__("Connections", [panel.connectivity, self.join, self.cut, self.map])
+        self.join.changed.connect(panel.changed_setting)
+        self.cut.changed.connect(panel.changed_setting)
+        self.map.changed.connect(self._map_edited)
+        self._watch.edited.connect(self._map_edited)
+
+    def _layers(self, box: Any) -> list[tuple[str, Any]]:
+        """A live result is left out: as its own map it would never settle."""
+        panel = self._panel
+        layers = [
+            layer
+            for layer in panel.viewer.layers
+            if isinstance(layer, Image | Labels) and panel.source_of(layer) is layer
+        ]
+        return [("none", ""), *((layer.name, layer.unique_id) for layer in layers)]
+
+    @property
+    def _layer(self) -> Any:
+        return next((x for x in self._panel.viewer.layers if x.unique_id == self.map.value), None)
+
+    def _map_edited(self) -> None:
+        self._watch.watch([] if self._layer is None else [self._layer])
+        if self._panel.source is not None and not self._panel.follower.paused:
+            self._panel.source.cache.doubt()
+            self._panel.changed_setting()
+
+    def settings(self) -> dict[str, Any]:
+        name = None if self._layer is None else self._layer.name
+        return {"join": self.join.value, "cut": self.cut.value, "connectivity_map": name}
+
+    def show_settings(self, recipe: AttributeRecipe) -> None:
+        self.join.value, self.cut.value = recipe.join, recipe.cut
+        self.map.reset_choices()
+        named = [x for x in self._panel.viewer.layers if x.name == recipe.connectivity_map]
+        usable = named and named[0].unique_id in self.map.choices
+        self.map.value = named[0].unique_id if usable else ""
+
+    def adapt(self, scales: Scales, physical: bool, convert: bool = False) -> None:
+        span = scales.widths(physical)
+        for slider in (self.join, self.cut):
+            slider.set_span(span)
+            if convert:
+                slider.value = float(f"{slider.value * span.minimum / self._step:.12g}")
+        self._step = span.minimum
+
+    def add_map(self, source: Source) -> Source:
+        if (layer := self._layer) is None:
+            return source
+        data = (
+            layer.data[min(source.level, len(layer.data) - 1)] if layer.multiscale else layer.data
+        )
+        picture = source.picture.with_guide(data, layer.name, isinstance(layer, Labels))
+        return replace(source, picture=picture)

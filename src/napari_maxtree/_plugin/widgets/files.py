@@ -1,0 +1,42 @@
+"""Buttons that ask for a file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from magicgui.widgets import PushButton
+from qtpy.QtWidgets import QFileDialog
+
+from .activity import Activity
+
+
+class FileButton(PushButton):
+    """`act` does the work on the chosen path and returns what to say."""
+
+    def __init__(
+        self,
+        text: str,
+        tooltip: str,
+        suffix: str,
+        act: Callable[[Path], str],
+        activity: Activity,
+        opens: bool = False,
+    ) -> None:
+        super().__init__(text=text, tooltip=tooltip)
+        self._suffix, self._act, self._activity, self._opens = suffix, act, activity, opens
+        self.clicked.connect(self._ask)
+
+    def _ask(self) -> None:
+        dialog = QFileDialog.getOpenFileName if self._opens else QFileDialog.getSaveFileName
+        name, _ = dialog(self.native, self.tooltip or "", "", f"*{self._suffix};;*")
+        if not name:
+            return
+        path = Path(name)
+        if not (self._opens or path.suffix):
+            path = path.with_suffix(self._suffix)
+            if path.exists():  # the dialog has not asked
+                self._activity.say(f"{path} exists. Type its whole name to replace it.", True)
+                return
+        try:
+            self._activity.say(self._act(path))
+        except (ValueError, TypeError, OSError) as error:
+            self._activity.show_error(error)

@@ -1,0 +1,61 @@
+"""A pattern spectrum with its bins and units."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._io.picture import Picture
+from .._io.tables import Table, with_leading
+from .._tree.attributes import ATTRIBUTES
+from .._tree.spectra import histogram
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    names: tuple[str, ...]
+    edges: tuple[np.ndarray, ...]
+    sums: np.ndarray
+    unit: str  # of length
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        values: Sequence[np.ndarray],
+        weights: np.ndarray,
+        picture: Picture,
+        physical: bool,
+    ) -> "Spectrum":
+        """Bins lie on a fixed logarithmic lattice, so the spectra of two images line up."""
+        edges = tuple(
+            _lattice(own, ATTRIBUTES[name].is_shape)
+            for name, own in zip(names, values, strict=True)
+        )
+        sums = histogram(list(zip(values, edges, strict=True)), weights)
+        return cls(tuple(names), edges, sums, picture.length_unit(physical))
+
+    def table(self) -> Table:
+        table = {}
+        for name, edges, bins in zip(
+            self.names, self.edges, np.indices(self.sums.shape), strict=True
+        ):
+            table[f"{name}_from"], table[f"{name}_below"] = (
+                edges[bins.ravel()],
+                edges[bins.ravel() + 1],
+            )
+        return with_leading(table | {"sum": self.sums.ravel()}, {"unit": self.unit})
+
+
+def _lattice(values: np.ndarray, fine: bool) -> np.ndarray:
+    per_decade = 24 if fine else 6
+    usable = values[(values > 0) & np.isfinite(values)]
+    least, most = (float(usable.min()), float(usable.max())) if usable.size else (1.0, 1.0)
+    first = math.floor(per_decade * math.log10(max(least, most * 1e-15)))
+    last = math.floor(per_decade * math.log10(most))
+    edges = np.array([float(f"{10 ** (i / per_decade):.3g}") for i in range(first - 1, last + 3)])
+    if not fine and (usable == np.floor(usable)).all():
+        edges = np.unique(np.ceil(edges))  # no bins between whole numbers
+    start = max(int(np.searchsorted(edges, least, "right")) - 1, 0)
+    return edges[start : np.searchsorted(edges, most, "right") + 1]

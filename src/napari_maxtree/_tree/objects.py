@@ -1,0 +1,89 @@
+"""From passing nodes to labelled objects."""
+
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .accumulate import sum_over_subtrees
+from .hierarchy import Hierarchy, gather
+from .jit import kernel
+
+OBJECTS = {
+    "outermost": "One object for each largest structure that passes.",
+    "split": "One object for each innermost structure that passes, which separates touching ones.",
+}
+
+
+def label_objects(
+    tree: Hierarchy, passes: np.ndarray, objects: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The label image, numbered in scan order, and the node of each label from 1."""
+    checks.choice("objects", objects, OBJECTS)
+    if objects == "split":
+        innermost = passes & (sum_over_subtrees(tree.parent, passes.astype(np.uint32)) == 1)
+        passes = passes & (sum_over_subtrees(tree.parent, innermost.astype(np.uint32)) == 1)
+    labels = gather(_outermost(tree.parent, passes), tree.node_map)
+    if tree.ignored is not None:
+        labels[tree.ignored.where] = 0
+    return labels, number_in_scan_order(labels.ravel(), tree.parent.size) - 1
+
+
+def component(tree: Hierarchy, node: int) -> np.ndarray:
+    """The pixels of one node, as a mask."""
+    chosen = np.zeros(tree.parent.size, bool)
+    chosen[node] = True
+    return gather(_outermost(tree.parent, chosen) != 0, tree.node_map)
+
+
+def most_distinct(tree: Hierarchy, line: np.ndarray) -> int:
+    """The node of an ancestry whose area takes the most grey levels to double: the object, rather
+    than a speck of noise on it or the background around it."""
+    areas, altitudes = tree.count[line].astype(np.int64), tree.altitude[line].astype(np.float64)
+    doubled = np.minimum(np.searchsorted(areas, 2 * areas), line.size - 1)
+    drop = (altitudes - altitudes[doubled]) * (areas > 4) * (8 * areas < areas[-1])
+    return int(line[np.argmax(drop)])
+
+
+@kernel
+def ancestry(parent: np.ndarray, node: int) -> np.ndarray:
+    """The node and all its ancestors, the root last."""
+    line: list[Any] = [node]
+    while line[-1]:
+        line.append(np.int64(parent[line[-1]]))
+    return np.array(line)
+
+
+@kernel
+def _outermost(parent: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For each node, 1 + its largest chosen ancestor or itself, or 0 if there is none."""
+    owner = np.zeros(parent.size, np.int32)
+    for node in range(parent.size):
+        owner[node] = owner[parent[node]] or (node + 1) * chosen[node]
+    return owner
+
+
+@kernel
+def number_in_scan_order(labels: np.ndarray, largest: int) -> np.ndarray:
+    """Renumber non-zero labels from 1 as they first appear, and return what each one was."""
+    number, old = np.zeros(largest + 1, np.int32), np.empty(largest, np.int64)
+    found = 0
+    for i in range(labels.size):
+        label = labels[i]
+        if label and not number[label]:
+            old[found] = label
+            found += 1
+            number[label] = found
+        labels[i] = number[label]
+    return old[:found]
+
+
+def flat_hierarchy(labels: np.ndarray, count: int) -> Hierarchy:
+    """A root with a child for each label from 1 to `count`, so that the attributes apply."""
+    pixels = np.bincount(labels.ravel(), minlength=count + 1).astype(np.uint32)
+    pixels[0] = labels.size
+    level = np.arange(count + 1) > 0
+    parent, blocks = np.zeros(count + 1, np.uint32), np.array([count + 1])
+    return Hierarchy(
+        parent, level, labels.view(np.uint32), pixels, blocks, 1, False, None, level.dtype, False
+    )

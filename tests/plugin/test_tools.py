@@ -1,0 +1,183 @@
+"""The Attribute filter's fold-out tools and its spectrum."""
+
+import csv
+
+import numpy as np
+import pytest
+import skimage
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtWidgets import QFileDialog
+from scipy import ndimage
+
+import napari_maxtree as mt
+
+COINS = skimage.data.coins()
+
+
+@pytest.fixture
+def pyramid():
+    """Nested squares of 900, 100 and 16 pixels."""
+    image = np.zeros((99, 99), np.uint8)
+    image[10:40, 10:40], image[20:30, 20:30], image[22:26, 22:26] = 10, 90, 100
+    return image
+
+
+def drag(qtbot, plot, start, end):
+    """Drag with the mouse between two points in the plot's data coordinates."""
+    qtbot.wait(100)
+    start, end = (
+        plot.canvas.mapFromScene(plot.item.vb.mapViewToScene(QPointF(*at))) for at in (start, end)
+    )
+    surface = plot.canvas.viewport()
+    qtbot.mousePress(surface, Qt.MouseButton.LeftButton, pos=start)
+    for at in ((start + end) / 2, end):
+        qtbot.wait(30)
+        qtbot.mouseMove(surface, at)
+    qtbot.mouseRelease(surface, Qt.MouseButton.LeftButton, pos=end)
+
+
+def test_more_criteria_and_varying_k_never_rebuild(viewer, panel, settle, builds):
+    viewer.add_image(COINS)
+    panel.low.value, panel.high.value = 20, 4000
+    settle(panel, run=True)
+    panel.more_criteria.add.native.click()
+    (extra,) = panel.more_criteria.criteria
+    extra.attribute.value = "elongation"
+    extra.low.value, extra.high.value = None, 2
+    panel.k_power.value, panel.k_from.value, panel.k.value = 0.5, "filtered", 1.5
+    wanted = {"area": (20, 4000), "elongation": (None, 2)}
+    expected = mt.attribute_filter(COINS, wanted, k=1.5, k_power=0.5, k_from="filtered")
+    assert np.array_equal(settle(panel).data, expected)
+    panel.more_criteria.drop.native.click()
+    panel.k.value, panel.attribute.value = 0, "area_rank"
+    assert np.array_equal(settle(panel).data, mt.attribute_filter(COINS, "area_rank", high=20))
+    assert len(builds) == 1
+
+
+def test_attribute_that_does_not_apply_is_named(viewer, panel):
+    viewer.add_image(COINS)
+    panel.attribute.value = "flatness"
+    assert "flatness needs 3 axes" in panel.status.value
+
+
+def test_join_and_cut(viewer, panel, settle):
+    image = np.zeros((30, 60), np.uint8)
+    image[5:10, 5:10] = image[5:10, 14:19] = image[18:25, 5:12] = image[18:25, 30:37] = 9
+    image[21, 12:30] = 9
+    viewer.add_image(image)
+    panel.low.value, panel.high.value = 30, 100
+    assert not settle(panel, run=True).data.any()
+    panel.connections.join.value = 5
+    assert np.array_equal(settle(panel).data, image * (np.arange(30) < 12)[:, None])
+    panel.connections.join.value, panel.connections.cut.value = 0, 3
+    result = settle(panel).data
+    assert result[21, 8] == result[21, 33] == 9
+    assert result[21, 20] == result[7, 7] == 0
+
+
+def test_any_layer_as_the_map(viewer, panel, settle):
+    guide = viewer.add_image(ndimage.grey_dilation(COINS, 3), name="guide")
+    wrong = viewer.add_image(COINS[:9], name="wrong")
+    viewer.add_image(COINS)
+    panel.connections.map.value = guide.unique_id
+    settle(panel, run=True)
+    for data in (guide.data, ndimage.grey_opening(COINS, 5)):
+        guide.data = data
+        expected = mt.attribute_filter(COINS, "area", panel.low.value, connectivity_map=data)
+        assert np.array_equal(settle(panel).data, expected)
+    viewer.layers.remove(guide)
+    assert np.array_equal(settle(panel).data, mt.area_opening(COINS, panel.low.value))
+    panel.connections.map.value = wrong.unique_id
+    assert "wrong has shape (9, 384)" in panel.status.value
+
+
+def test_dragging_on_the_spectrum_sets_the_limits(viewer, panel, settle, qtbot):
+    viewer.add_image(COINS)
+    settle(panel, run=True)
+    spectrum = panel.plot.spectrum
+    assert np.array_equal(spectrum.sums, mt.max_tree(COINS).spectrum("area", spectrum.edges[0]))
+    assert spectrum.sums.sum() == (COINS - COINS.min()).sum()
+    height = np.log10(spectrum.sums.max()) - 1
+    drag(qtbot, panel.plot, (2, height), (3.5, height))
+    assert (panel.low.value, panel.high.value) == pytest.approx((100, 3162), rel=0.1)
+    expected = mt.attribute_filter(COINS, "area", panel.low.value, panel.high.value)
+    assert np.array_equal(settle(panel).data, expected)
+
+
+def test_pattern_spectrum_panel(viewer, dock, settle, qtbot, tmp_path, monkeypatch):
+    viewer.add_image(COINS)
+    panel = dock("Pattern spectrum")
+    assert np.array_equal(settle(panel, run=True).data, COINS)
+    drag(qtbot, panel.plot, (2, -0.75), (3.5, -0.3))
+    result = settle(panel)
+    recipe = result.metadata["napari-maxtree-recipe"]
+    ((name, low, high),) = recipe["also"]
+    assert (recipe["low"], low, high) == pytest.approx((100, 0.178, 0.5), rel=0.1)
+    wanted = {"area": (recipe["low"], recipe["high"]), name: (low, high)}
+    assert np.array_equal(result.data, mt.attribute_filter(COINS, wanted))
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
+    panel.export_csv.native.click()
+    panel.export_png.native.click()
+    with (tmp_path / "out.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert sum(float(row["sum"]) for row in rows) == (COINS - COINS.min()).sum()
+    assert "noncompactness_from" in rows[0]
+    assert skimage.io.imread(tmp_path / "out.png").std() > 10
+    panel.kind.value = "shape"
+    settle(panel)
+    assert panel.plot.spectrum.names == ("noncompactness",)
+
+
+def test_objects_become_labels_with_features(viewer, panel, settle, tmp_path, monkeypatch):
+    viewer.add_image(COINS, scale=(2, 2), units=("um", "um"))
+    panel.low.value, panel.high.value, panel.k.value = 800, 4000, 30
+    panel.physical.value = True
+    panel.objects_tool.make.native.click()
+    layer = settle(panel)
+    assert np.array_equal(layer.data, mt.max_tree(COINS).label("area", 800, 4000, k=30))
+    assert panel.status.value == f"{layer.data.max()} objects."
+    assert layer.features["label"].tolist() == list(range(layer.data.max() + 1))
+    assert layer.features["area"][7] == 4 * (layer.data == 7).sum()
+    assert layer.features["unit"][7] == "µm"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "t.csv"), ""))
+    panel.objects_tool.export.native.click()
+    assert len((tmp_path / "t.csv").read_text("utf-8-sig").splitlines()) == layer.data.max() + 1
+
+
+def test_pointing_steps_and_sets_limits(viewer, panel, settle, click, pyramid):
+    source = viewer.add_image(pyramid, scale=(2, 2))
+    pointer = panel.pointer
+    pointer.heading.native.click()
+    click((46, 46))
+    outline = settle(panel)
+    assert np.array_equal(outline.data, pyramid >= 90)
+    assert "Area or volume: 100 px" in pointer.readout.value
+    for button, level in ((pointer.larger, 10), (pointer.smaller, 90), (pointer.smaller, 100)):
+        button.native.click()
+        assert np.array_equal(settle(panel).data, pyramid >= level)
+    pointer.as_low.native.click()
+    assert panel.low.value == 16
+    assert viewer.layers.selection.active is source
+    pointer.heading.native.click()
+    assert list(viewer.layers) == [source]
+
+
+def test_pointing_in_the_3d_view_finds_the_brightest_structure(viewer, panel, settle, click):
+    volume = np.zeros((30, 40, 40), np.uint8)
+    volume[3:7, 15:25, 15:25] = 50
+    viewer.add_image(volume)
+    viewer.dims.ndisplay = 3
+    panel.pointer.heading.native.click()
+    click((15, 20, 20), direction=np.array([1.0, 0, 0]))
+    assert np.array_equal(settle(panel).data, volume > 0)
+
+
+def test_pointing_in_a_time_lapse_outlines_that_frame(viewer, panel, settle, click, pyramid):
+    viewer.add_image(np.stack([0 * pyramid, 0 * pyramid, pyramid]), axis_labels=("t", "y", "x"))
+    viewer.dims.set_point(0, 2)
+    panel.pointer.heading.native.click()
+    click((2, 21, 21))
+    outline = settle(panel)
+    assert np.array_equal(outline.data[0], pyramid >= 90)
+    assert list(outline.translate) == [2, 0, 0]
