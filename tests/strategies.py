@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 from hypothesis import strategies as st
 
-from napari_maxtree._tree import build, threads
+from napari_maxtree._tree import build, rules, threads
 from napari_maxtree._tree.attributes import ATTRIBUTES
 
 INTEGERS = [np.dtype(f"{kind}{size}") for kind in "ui" for size in (1, 2, 4, 8)]
@@ -69,5 +69,6 @@ def tiny_slabs(pixels=4):
     with (
         mock.patch.multiple(build, SLAB_PIXELS=pixels, SLAB_THICKNESS=1),
         mock.patch.object(threads, "_WORTH_A_THREAD", 0),
+        mock.patch.object(rules, "_NODES_FOR_A_THREAD", 1),
     ):
         yield

@@ -10,7 +10,8 @@ import numpy as np
 
 from . import checks
 from .flood import flood, put_trunk_first
-from .hierarchy import Hierarchy, Ignored, gather
+from .gather import take
+from .hierarchy import Hierarchy, Ignored
 from .jit import kernel
 from .join import Trunk, join_trunks
 from .maps import drop_redundant, fit_map
@@ -50,7 +51,9 @@ def build(
     values, ignored = lower_ignored_pixels(values, checks.mask_array(mask, image), dark)
     layers = values[None]  # the map if there is one, and the image
     if connectivity_map is not None:
-        layers = np.stack([fit_map(connectivity_map, values, dark), values])
+        layers = np.empty((2, *values.shape), values.dtype)
+        layers[1] = values
+        fit_map(connectivity_map, values, dark, layers[0])
         if ignored is not None:
             layers[0][ignored.where] = values[ignored.where]
     progress(0)
@@ -60,10 +63,6 @@ def build(
     parent, level, count, blocks = _build_slabs(
         layers.reshape(-1, *shape), connectivity, dark, node_map.reshape(shape), progress
     )
-    if connectivity_map is not None:
-        stays, number, parent = drop_redundant(parent, count)
-        level, count, node_map = level[stays], count[stays], gather(number, node_map)
-        blocks = np.cumsum([np.count_nonzero(run) for run in np.split(stays, blocks[:-1])])
     if ignored is not None:
         count[0] -= ignored.values.size
     nested = connectivity_map is None
@@ -110,15 +109,27 @@ def _build_slabs(
     rows = node_map.reshape(math.prod(shape[:axis]), -1)
     plane = math.prod(shape[axis + 1 :])
 
-    def place_slab(i: int) -> None:
+    def place_slab(i: int) -> np.ndarray:
         slab, block = slabs[i], slice(blocks[i], blocks[i + 1])
         final = np.concatenate([trunk_nodes[i], np.arange(*blocks[i : i + 2], dtype=np.uint32)])
-        parent[block] = final.take(slab.parent[slab.trunk_size :])
+        take(final, slab.parent[slab.trunk_size :], parent[block])
         level[block] = slab.level[slab.trunk_size :]
         count[block] = slab.count[slab.trunk_size :]
-        _relabel(rows, ranges[i][0] * plane, ranges[i][1] * plane, final.take(slab.number))
+        return take(final, slab.number)
 
-    run_all(place_slab, range(len(slabs)), node_map.size)
+    finals = run_all(place_slab, range(len(slabs)), node_map.size)
+    number = None
+    if len(layers) == 2:
+        number, kept = np.empty((2, parent.size), np.uint32)
+        blocks = drop_redundant(parent, count, blocks, number, kept)
+        parent, count = parent[: blocks[-1]].copy(), count[: blocks[-1]].copy()
+        level = take(level, kept[: blocks[-1]])
+
+    def relabel_slab(i: int) -> None:
+        final = finals[i] if number is None else take(number, finals[i])
+        _relabel(rows, ranges[i][0] * plane, ranges[i][1] * plane, final)
+
+    run_all(relabel_slab, range(len(slabs)), node_map.size)
     progress(1)
     return parent, level, count, blocks
 
@@ -177,7 +188,7 @@ def _flood_slab(
         parent[:nodes], rank, count, closing_order[: nodes - 1], on_trunk, node_map.size
     )
     first, last = (np.asarray(number.take(face)) for face in faces)
-    return _Slab(parent, levels.take(rank), count, trunk_size, number, (first, last))
+    return _Slab(parent, take(levels, rank), count, trunk_size, number, (first, last))
 
 
 def _join(

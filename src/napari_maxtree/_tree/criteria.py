@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .threads import over_ranges
+
+_CACHED_NODES = 1 << 18  # so that the second limit finds the values still in cache
 
 Limits = tuple[float | None, float | None]
 Selector = str | ArrayLike | Mapping[str, Limits]
@@ -44,11 +47,23 @@ def meeting(
     wanted: Iterable[Criterion], nodes: int, by_name: Callable[[str], np.ndarray]
 ) -> np.ndarray:
     """The nodes that meet every criterion."""
-    meets = np.ones(nodes, bool)
-    for attribute, low, high in wanted:
-        values = node_values(attribute, nodes, by_name)
-        if low is not None:
-            meets &= values >= low
-        if high is not None:
-            meets &= values <= high
+    columns = [(node_values(name, nodes, by_name), low, high) for name, low, high in wanted]
+    tests = [
+        (compare, values, limit)
+        for values, low, high in columns
+        for compare, limit in ((np.greater_equal, low), (np.less_equal, high))
+        if limit is not None
+    ]
+    meets = np.empty(nodes, bool) if tests else np.ones(nodes, bool)
+
+    def judge(part: slice) -> None:
+        for start in range(part.start, part.stop, _CACHED_NODES):
+            run = slice(start, min(start + _CACHED_NODES, part.stop))
+            for number, (compare, values, limit) in enumerate(tests):
+                if number:
+                    meets[run] &= compare(values[run], limit)
+                else:
+                    compare(values[run], limit, out=meets[run])
+
+    over_ranges(judge, nodes)
     return meets

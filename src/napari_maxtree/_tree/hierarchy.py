@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .accumulate import max_over_subtrees
-from .jit import kernel
-from .threads import even_ranges, run_all, thread_count
+from .gather import gather
 
 
 class Ignored(NamedTuple):
@@ -83,24 +82,3 @@ class Hierarchy:
         held = [*vars(self).copy().values(), *(self.ignored or ())]
         held += [values for _, values in self.measured.copy().values()]
         return sum(array.nbytes for array in held if isinstance(array, np.ndarray))
-
-
-def gather(node_values: np.ndarray, node_map: np.ndarray) -> np.ndarray:
-    """`node_values[node_map]`, on threads."""
-    if node_values.itemsize > 8:
-        return node_values.take(node_map)
-    image = np.empty(node_map.shape, node_values.dtype)
-    bits = f"u{node_values.itemsize}"  # one compilation for each width, not each dtype
-    table, nodes, pixels = node_values.view(bits), node_map.ravel(), image.ravel().view(bits)
-    run_all(
-        lambda part: _gather(table, nodes[part[0] : part[1]], pixels[part[0] : part[1]]),
-        even_ranges(nodes.size, thread_count()),
-        nodes.size // 8,
-    )
-    return image
-
-
-@kernel
-def _gather(table: np.ndarray, nodes: np.ndarray, pixels: np.ndarray) -> None:
-    for i in range(nodes.size):
-        pixels[i] = table[nodes[i]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .gather import gather
 from .hierarchy import Hierarchy
 from .jit import kernel
 
@@ -11,7 +12,7 @@ def above_parent(tree: Hierarchy, altitude: np.ndarray) -> np.ndarray:
     if altitude.dtype == np.float32:
         altitude = altitude.astype(np.float64)
     with np.errstate(over="ignore"):
-        return altitude - tree.altitude.take(tree.parent)
+        return altitude - gather(tree.altitude, tree.parent)
 
 
 def steps(tree: Hierarchy) -> np.ndarray:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .jit import kernel
-from .ranks import first_of_each_value, sort_values
+from .gather import take
+from .jit import choose, kernel
+from .ranks import sort_values
 
 
 @dataclass
@@ -25,35 +26,36 @@ def join_trunks(
     level: np.ndarray, own_count: np.ndarray, ends: tuple[np.ndarray, np.ndarray], dark: bool
 ) -> Trunk:
     """The max-tree of a connected graph whose edge i joins vertices ends[0][i] and ends[1][i]."""
-    order, ordered = sort_values(level, dark)
-    parent, count, first_vertex, node_of_vertex = _graph_tree(
-        order, first_of_each_value(ordered), own_count, *ends
-    )
-    return Trunk(parent, ordered.take(first_vertex), count, node_of_vertex)
+    order, rises = sort_values(level, dark)
+    # numpy asks for huge pages and numba does not, which matters for millions of vertices.
+    place, parent, count, first_vertex, leader = np.zeros((5, level.size), np.uint32)
+    edges = np.empty((ends[0].size + 1, 2), np.uint32)
+    _link_downward(order, *ends, place, edges, first_vertex, leader, parent)
+    nodes = _merge_equal_levels(order, rises, own_count, place, parent, count, first_vertex, leader)
+    return Trunk(parent[:nodes], take(level, first_vertex[:nodes]), count[:nodes], place)
 
 
 @kernel
-def _graph_tree(
-    order: np.ndarray, rises: np.ndarray, own_count: np.ndarray, left: np.ndarray, right: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Union-find from the highest vertex down. Vertices go by their place in `order`."""
-    vertices = order.size
-    place = np.empty(vertices, np.uint32)
-    for i in range(vertices):
+def _link_downward(
+    order: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    place: np.ndarray,
+    edges: np.ndarray,
+    first_edge: np.ndarray,
+    leader: np.ndarray,
+    below: np.ndarray,
+) -> None:
+    """Union-find from the highest vertex down. Vertices go by their `place` in `order`."""
+    for i in range(order.size):
         place[order[i]] = i
-
     # Each edge is listed under its lower end; edge number 0 ends a list.
-    first_edge = np.zeros(vertices, np.uint32)
-    edges = np.empty((left.size + 1, 2), np.uint32)
     for i in range(left.size):
         a, b = place[left[i]], place[right[i]]
         lower = min(a, b)
         edges[i + 1, 0], edges[i + 1, 1] = max(a, b), first_edge[lower]
         first_edge[lower] = i + 1
-
-    below = np.zeros(vertices, np.uint32)
-    leader = np.empty(vertices, np.uint32)
-    for i in range(vertices - 1, -1, -1):
+    for i in range(order.size - 1, -1, -1):
         vertex = np.uint32(i)
         leader[vertex] = vertex
         edge = first_edge[vertex]
@@ -67,23 +69,32 @@ def _graph_tree(
                 below[other] = leader[other] = vertex
             edge = edges[edge, 1]
 
-    # A vertex at the level of the one below it is part of the same node.
-    node_of_place, parent, first_vertex = leader, first_edge, np.empty(vertices, np.uint32)
-    count = np.zeros(vertices, np.uint32)
-    nodes = level_start = 0
-    for i in range(vertices):
-        if rises[i]:
-            level_start = i
-        if i == 0 or below[i] < level_start:
-            parent[nodes] = node_of_place[below[i]]
-            first_vertex[nodes] = i
-            node_of_place[i] = nodes
-            nodes += 1
-        else:
-            node_of_place[i] = node_of_place[below[i]]
-        count[node_of_place[i]] += own_count[order[i]]
+
+@kernel
+def _merge_equal_levels(
+    order: np.ndarray,
+    rises: np.ndarray,
+    own_count: np.ndarray,
+    place: np.ndarray,
+    parent: np.ndarray,
+    count: np.ndarray,
+    first_vertex: np.ndarray,
+    node_of_place: np.ndarray,
+) -> int:
+    """A vertex at the level of the one below it is part of the same node.
+
+    Packs `parent` in place, turns `place` into each vertex's node, and returns how many there are.
+    """
+    nodes = level_start = node_of_place[0] = 0
+    for i in range(order.size):
+        level_start = choose(rises[i], i, level_start)
+        below = parent[i]
+        is_new = (i == 0) | (below < level_start)
+        parent[nodes], first_vertex[nodes] = node_of_place[below], order[i]
+        node = node_of_place[i] = choose(is_new, np.uint32(nodes), node_of_place[below])
+        nodes += is_new
+        count[node] += own_count[order[i]]
+        place[order[i]] = node
     for node in range(nodes - 1, 0, -1):
         count[parent[node]] += count[node]
-    for i in range(vertices):
-        place[i] = node_of_place[place[i]]
-    return parent[:nodes], count[:nodes], first_vertex[:nodes], place
+    return nodes

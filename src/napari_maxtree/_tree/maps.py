@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel
+from .jit import choose, kernel
 
 
-def fit_map(given: Any, values: np.ndarray, dark: bool) -> np.ndarray:
-    """The map in the image's dtype, cut to its range and rounded towards the root."""
+def fit_map(given: Any, values: np.ndarray, dark: bool, fitted: np.ndarray) -> None:
+    """Fill `fitted` with the map cut to the image's range and rounded towards the root."""
     guide = np.asarray(given)
     if guide.shape != values.shape:
         raise ValueError(
@@ -20,7 +20,12 @@ def fit_map(given: Any, values: np.ndarray, dark: bool) -> np.ndarray:
         raise TypeError(f"The connectivity map must hold real numbers, not {guide.dtype}.")
     lowest, highest = values.min(), values.max()
     if guide.dtype == values.dtype and guide.dtype.kind != "f":
-        return guide.clip(lowest, highest)
+        np.clip(guide, lowest, highest, out=fitted)
+        return
+    if guide.dtype == values.dtype:  # unlike clip, these send NaN to the root
+        first, second = (np.fmin, np.fmax) if dark else (np.fmax, np.fmin)
+        second(first(guide, highest if dark else lowest), lowest if dark else highest, out=fitted)
+        return
     if guide.dtype.kind == "f":
         guide = guide.astype(np.promote_types(guide.dtype, np.float64))
         guide[np.isnan(guide)] = np.inf if dark else -np.inf
@@ -28,35 +33,35 @@ def fit_map(given: Any, values: np.ndarray, dark: bool) -> np.ndarray:
             guide = np.ceil(guide) if dark else np.floor(guide)
     below, above = guide <= lowest, guide >= highest
     with np.errstate(invalid="ignore", over="ignore"):
-        fitted = guide.astype(values.dtype)
+        np.copyto(fitted, guide, casting="unsafe")
     if values.dtype.kind == "f":
         overshot = (fitted < guide if dark else fitted > guide) & ~below & ~above
         fitted[overshot] = np.nextafter(fitted[overshot], highest if dark else lowest)
     fitted[below], fitted[above] = lowest, highest
-    return fitted
 
 
 @kernel
 def drop_redundant(
-    parent: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Drop nodes with no pixels, or with no more than one child has.
+    parent: np.ndarray, count: np.ndarray, blocks: np.ndarray, number: np.ndarray, kept: np.ndarray
+) -> np.ndarray:
+    """Drop nodes with no pixels, or with no more than one child has, and return the new blocks.
 
-    Returns which nodes stay, each node's new number (a dropped one gets its nearest ancestor's),
-    and the new parents.
+    `parent` and `count` are packed in place. `number` gets each node's new number (for a dropped
+    one, its nearest ancestor's), and `kept` each new node's old one.
     """
-    stays = count > 0
+    number[:] = 0
     for node in range(1, parent.size):
-        if count[node] == count[parent[node]]:
-            stays[parent[node]] = False
-    stays[0] = True
-    number, new_parent = np.zeros(parent.size, np.uint32), np.zeros(parent.size, np.uint32)
-    kept = 1
-    for node in range(1, parent.size):
-        new_parent[kept] = number[parent[node]]
-        number[node] = kept if stays[node] else number[parent[node]]
-        kept += stays[node]
-    return stays, number, new_parent[:kept].copy()
+        number[parent[node]] |= count[node] == count[parent[node]]
+    number[0] = kept[0] = 0
+    ends, start, nodes = np.empty_like(blocks), 1, 1
+    for block, stop in enumerate(blocks):
+        for node in range(start, stop):
+            stays, below = (number[node] == 0) & (count[node] > 0), number[parent[node]]
+            parent[nodes], count[nodes], kept[nodes] = below, count[node], node
+            number[node] = choose(stays, np.uint32(nodes), below)
+            nodes += stays
+        ends[block], start = nodes, stop
+    return ends
 
 
 def neighbourhood_map(

@@ -6,7 +6,8 @@ import numpy as np
 
 from . import checks
 from .accumulate import sum_over_subtrees
-from .hierarchy import Hierarchy, gather
+from .gather import gather
+from .hierarchy import Hierarchy
 from .jit import kernel
 
 OBJECTS = {
@@ -37,12 +38,14 @@ def component(tree: Hierarchy, node: int) -> np.ndarray:
 
 
 def most_distinct(tree: Hierarchy, line: np.ndarray) -> int:
-    """The node of an ancestry whose area takes the most grey levels to double: the object, rather
-    than a speck of noise on it or the background around it."""
+    """The node of an ancestry whose area is slowest to grow as the level falls: the object,
+    rather than a speck of noise on it or the background around it."""
     areas, altitudes = tree.count[line].astype(np.int64), tree.altitude[line].astype(np.float64)
-    doubled = np.minimum(np.searchsorted(areas, 2 * areas), line.size - 1)
-    drop = (altitudes - altitudes[doubled]) * (areas > 4) * (8 * areas < areas[-1])
-    return int(line[np.argmax(drop)])
+    grown = np.minimum(np.searchsorted(areas, 1.3 * areas), line.size - 1)
+    drop = (altitudes - altitudes[grown]) * (areas > 8) * (8 * areas < areas[-1])
+    best = np.argmax(drop)
+    halfway = altitudes[best] - drop[best] / 2  # where an edge is usually drawn
+    return int(line[np.flatnonzero(altitudes >= halfway)[-1]])
 
 
 @kernel

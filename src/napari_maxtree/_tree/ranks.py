@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .gather import take
 from .jit import kernel
 
 # Integers that span no more than this are their own ranks, which needs no sort.
@@ -40,52 +41,70 @@ def _rank_by_offset(
 
 
 def _rank_by_sorting(values: np.ndarray, dark: bool, ranks: np.ndarray) -> np.ndarray:
-    order, ordered = sort_values(values.ravel(), dark)
-    rises = first_of_each_value(ordered)
-    flat_ranks = np.empty(values.size, np.int32)
-    _scatter_ranks(order, rises, flat_ranks)
-    ranks[...] = flat_ranks.reshape(values.shape)
-    return ordered[rises]
+    flat = values.ravel()
+    order, rises = sort_values(flat, dark)
+    flat_ranks, first = np.empty((2, flat.size), np.uint32)
+    distinct = _scatter_ranks(order, rises, flat_ranks, first)
+    ranks[...] = flat_ranks.view(np.int32).reshape(values.shape)
+    return take(flat, first[:distinct])
 
 
 def sort_values(values: np.ndarray, dark: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The uint32 indices that sort 1D `values` from the root's end, and the sorted values."""
-    if values.itemsize == 4:
-        # numpy sorts plain integers several times faster than it sorts indices.
-        packed = np.empty(values.size, np.uint64)
-        bits = np.array(values).view(np.uint32)
-        _pack(bits, values.dtype.kind != "u", values.dtype.kind == "f", packed)
-        packed.sort()
-        order = packed.astype(np.uint32)
-    else:
-        radix = values.itemsize < 4 and values.dtype.kind != "f"
-        order = np.argsort(values, kind="stable" if radix else None).astype(np.uint32)
-    if dark:
-        order = order[::-1].copy()
-    return order, values.take(order)
-
-
-def first_of_each_value(ordered: np.ndarray) -> np.ndarray:
-    """Mark where a sorted array takes a new value."""
-    rises = np.ones(ordered.size, bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=rises[1:])
-    return rises
+    """The uint32 indices that sort 1D `values` from the root's end, and where the value changes."""
+    rises = np.ones(values.size, bool)
+    if values.itemsize > 4:
+        order = np.argsort(values)[:: -1 if dark else 1].astype(np.uint32)
+        ordered = take(values, order)
+        np.not_equal(ordered[1:], ordered[:-1], out=rises[1:])
+        return order, rises
+    kind = values.dtype.kind
+    bits = np.array(values, {"f": np.float32, "i": np.int32}.get(kind, np.uint32)).view(np.uint32)
+    by_sign = {"f": (0x80000000, 0xFFFFFFFF), "i": (0x80000000, 0x80000000)}.get(kind, (0, 0))
+    flips = np.array(by_sign, np.uint32) ^ np.uint32(0xFFFFFFFF if dark else 0)
+    _radix_sort(bits, flips, kind == "f", *np.empty((2, values.size), np.uint64), rises)
+    return bits, rises
 
 
 @kernel
-def _pack(bits: np.ndarray, signed: bool, floating: bool, packed: np.ndarray) -> None:
-    """Put each value's order-preserving key above its index."""
-    flip_positive = np.uint64(0x80000000 if signed else 0)
-    flip_negative = np.uint64(0xFFFFFFFF) if floating else flip_positive
+def _radix_sort(
+    bits: np.ndarray,
+    flips: np.ndarray,
+    floating: bool,
+    items: np.ndarray,
+    spare: np.ndarray,
+    rises: np.ndarray,
+) -> None:
+    """Replace `bits` by their order. XOR with `flips[sign]` turns them into unsigned keys."""
+    digit, half = np.uint64(2047), np.uint64(32)
+    starts = np.zeros((3, 2048), np.uint32)
     for i in range(bits.size):
-        word = np.uint64(bits[i])
-        key = word ^ (flip_negative if word >> np.uint64(31) else flip_positive)
-        packed[i] = key << np.uint64(32) | np.uint64(i)
+        word = np.uint32(0) if floating and bits[i] == 0x80000000 else bits[i]  # −0.0 is 0.0
+        key = np.uint64(word ^ flips[word >> np.uint32(31)])
+        items[i] = key << half | np.uint64(i)
+        for place in range(3):
+            starts[place, key >> np.uint64(11 * place) & digit] += 1
+    for place in range(3):
+        start, shift, total = starts[place], np.uint64(32 + 11 * place), 0
+        if start[items[0] >> shift & digit] == bits.size:
+            continue  # every key has the same digit here
+        for i in range(start.size):
+            start[i], total = total, total + start[i]
+        for item in items:
+            bucket = item >> shift & digit
+            spare[start[bucket]] = item
+            start[bucket] += 1
+        items, spare = spare, items
+    bits[0] = items[0]
+    for i in range(1, bits.size):
+        bits[i], rises[i] = items[i], items[i] >> half != items[i - 1] >> half
 
 
 @kernel
-def _scatter_ranks(order: np.ndarray, rises: np.ndarray, ranks: np.ndarray) -> None:
+def _scatter_ranks(
+    order: np.ndarray, rises: np.ndarray, ranks: np.ndarray, first: np.ndarray
+) -> int:
     rank = -1
     for i in range(order.size):
         rank += rises[i]
-        ranks[order[i]] = rank
+        ranks[order[i]], first[rank] = rank, order[i]
+    return rank + 1

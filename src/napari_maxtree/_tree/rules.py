@@ -14,9 +14,10 @@ from numba.extending import register_jitable
 from . import checks
 from .accumulate import for_dtype
 from .hierarchy import Hierarchy
-from .jit import kernel
-from .threads import even_ranges, run_all, thread_count
+from .jit import choose, kernel
+from .threads import even_ranges, side_by_side, thread_count
 
+_NODES_FOR_A_THREAD = 1 << 16
 _SUBTRACTIVE, _DIRECT, _MIN, _ABSORPTION = range(4)
 
 
@@ -149,8 +150,8 @@ def apply_rule(tree: Hierarchy, meets: np.ndarray, contrast: Contrast, name: str
 
     ends = tree.blocks.tolist()
     climb((1, ends[0]))
-    shares = [(ends[a], ends[b]) for a, b in even_ranges(len(ends) - 1, thread_count())]
-    run_all(climb, shares, ends[-1] - ends[0])
+    threads = min(thread_count(), (ends[-1] - ends[0]) // _NODES_FOR_A_THREAD + 1)
+    side_by_side(climb, [(ends[a], ends[b]) for a, b in even_ranges(len(ends) - 1, threads)])
     if rule.keeps_ancestors:
         for_dtype(_keep_ancestors, altitude)(tree.parent, altitude, out)
     return tree.grey(out)
@@ -196,15 +197,19 @@ def _climb(
             k = _k_at(out_below + step if lowered else level, bound, law)
         passes = meets[node] & (peak[node] - base > k)
         restored = min(step, reach_below)
-        kept = step if passes else restored
-        reach[node] = k if passes else reach_below - restored
-        top = level if kept == step else min(base + kept, level)
-        if rule == _SUBTRACTIVE:
-            out[node] = top if out_below == base else min(out_below + kept, top)
-        elif rule == _DIRECT:
-            out[node] = top if kept > zero else out_below
+        kept = choose(passes, step, restored)
+        reach[node] = choose(passes, k, reach_below - restored)
+        if not isinstance(bound, np.uint64):  # a float sum may round past the level, or miss it
+            top = choose(kept == step, level, min(base + kept, level))
+            lowered_top = choose(out_below == base, top, min(out_below + kept, top))
         else:
-            out[node] = top if out_below == base else out_below
+            top, lowered_top = base + kept, out_below + kept
+        if rule == _SUBTRACTIVE:
+            out[node] = lowered_top
+        else:
+            out[node] = choose(
+                kept > zero if rule == _DIRECT else out_below == base, top, out_below
+            )
 
 
 @kernel
@@ -237,15 +242,15 @@ def _absorb(
         if law is not None:
             absorber_k[node] = k if absorbs else k_below
         under_absorber = absorbed[below]
-        foot = reach_below if under_absorber else base
+        foot = choose(under_absorber, reach_below, base)
         step = level - foot
         stands = passes & ((not under_absorber) | (step > k_below))
-        restored = zero if under_absorber | absorbs else min(step, reach_below)
-        kept = step if stands else restored
+        restored = choose(under_absorber | absorbs, zero, min(step, reach_below))
+        kept = choose(stands, step, restored)
         absorbed[node] = absorbs | (under_absorber & (not stands))
-        reach[node] = k if stands else (level if absorbs else reach_below - restored)
+        reach[node] = choose(stands, k, choose(absorbs, level, reach_below - restored))
         untouched = (kept == step) & (out_below == foot)
-        out[node] = level if untouched else min(out_below + kept, level)
+        out[node] = choose(untouched, level, min(out_below + kept, level))
 
 
 @kernel

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .jit import choose, kernel
+from .threads import even_ranges, run_all
+
 
 def as_pairs(attribute: Any, edges: Any) -> list[tuple[Any, np.ndarray]]:
     """Each attribute with its checked edges, from one of each or a sequence of each."""
@@ -36,8 +39,26 @@ def _checked(given: Any) -> np.ndarray:
 def histogram(axes: Sequence[tuple[np.ndarray, np.ndarray]], weights: np.ndarray) -> np.ndarray:
     """Sum `weights` by the bins of each (values, edges). Unlike numpy's, no bin holds its top."""
     shape = [edges.size + 1 for _, edges in axes]  # with a bin for each side of the range
-    bins: Any = 0
-    for (values, edges), length in zip(axes, shape, strict=True):
-        bins = bins * length + np.searchsorted(edges, values, side="right")
-    sums = np.bincount(bins, weights, math.prod(shape)).reshape(shape)
+
+    def add_up(part: slice) -> np.ndarray:
+        bins = np.zeros(part.stop - part.start, np.intp)
+        for values, edges in axes:
+            _refine_bins(values[part].astype(np.float64), np.array(edges), bins)
+        return np.bincount(bins, weights[part], math.prod(shape))
+
+    # Fixed pieces, so that the sums round alike whatever the number of threads.
+    pieces = [slice(*ends) for ends in even_ranges(weights.size, (weights.size >> 17) + 1)]
+    sums = np.sum(run_all(add_up, pieces, weights.size), axis=0).reshape(shape)
     return sums[(slice(1, -1),) * len(shape)].copy()
+
+
+@kernel
+def _refine_bins(values: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> None:
+    """Append to each bin number, as one more digit, how many edges lie at or below the value."""
+    for i in range(values.size):
+        first, length = np.uint64(0), np.uint64(edges.size)
+        while length > 1:
+            half = length >> np.uint64(1)
+            first = choose(edges[first + half] <= values[i], first + half, first)
+            length -= half
+        bins[i] = bins[i] * (edges.size + 1) + np.int64(first) + (edges[first] <= values[i])

@@ -84,3 +84,18 @@ def run_all(
 def even_ranges(length: int, pieces: int) -> list[tuple[int, int]]:
     """Cut range(length) into `pieces` nearly equal (start, stop) pairs."""
     return [(length * i // pieces, length * (i + 1) // pieces) for i in range(pieces)]
+
+
+def over_ranges(task: Callable[[slice], Result], length: int) -> list[Result]:
+    """Share a light pass over `length` elements among the threads."""
+    pieces = min(thread_count(), length // (4 * _WORTH_A_THREAD + 1) + 1)
+    return side_by_side(task, [slice(*ends) for ends in even_ranges(length, pieces)])
+
+
+def side_by_side(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For a few short tasks. The caller takes the first, rather than sleep and be woken."""
+    others = [_pool().submit(task, item) for item in items[1:]]
+    try:
+        return [task(items[0]), *(future.result() for future in others)]
+    finally:
+        wait(others)

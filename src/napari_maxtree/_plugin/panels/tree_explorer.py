@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, Label
+from magicgui.widgets import ComboBox
 from napari.layers import Shapes
 
 from ..._io.picture import Picture, Plane
@@ -18,7 +18,7 @@ from ..region import Region, drawn_shape, in_view, whole_plane
 from ..tools.outline import Clicks, Outline
 from ..widgets.contrast import ContrastFields
 from ..widgets.criterion import CriterionFields, polarity_box
-from ..widgets.diagram_plot import LEGEND, DiagramPlot, ProfilePlot
+from ..widgets.diagram_plot import DiagramPlot, ProfilePlot, legend
 from ..widgets.layout import Fold
 from .base import LayerPanel
 
@@ -70,7 +70,7 @@ class TreeExplorerPanel(LayerPanel):
             [],
             [
                 self.plot,
-                Label(value=LEGEND),
+                legend(),
                 self.profile,
                 Fold("Units and neighbours", [self.physical, self.connectivity]),
             ],

@@ -42,9 +42,9 @@ class Outline:
                 layer.data = mask.view(np.uint8)
                 for setting, value in placement.items():
                     setattr(layer, setting, value)
-            layer.contour, layer.opacity, layer.editable = (
-                (0, 0.5, False) if filled else (1, 1, False)
-            )
+            filled |= panel.viewer.dims.ndisplay == 3  # where napari draws no contours
+            layer.contour, layer.opacity = (0, 0.6) if filled else (1, 1)
+            layer.editable = False
 
     def clear(self) -> None:
         if (layer := self.layer) is not None:

@@ -44,6 +44,7 @@ class PointerTool(Fold):
         self.as_low = PushButton(text="Keep from", tooltip="Take its measure as the low limit.")
         self.as_high = PushButton(text="Keep up to", tooltip="Take its measure as the high limit.")
         self.readout = note()
+        self.readout.native.setWordWrap(False)
         self._buttons = row(self.smaller, self.larger, self.as_low, self.as_high)
         super().__init__("Point at a structure", [], [self.active, self._buttons, self.readout])
 
@@ -61,6 +62,7 @@ class PointerTool(Fold):
 
     def forget(self) -> None:
         self._pick, self._buttons.enabled, self.readout.value = None, False, ""
+        self.readout.native.setMinimumHeight(0)
         self.outline.clear()
 
     def remeasure(self) -> None:
@@ -95,6 +97,7 @@ class PointerTool(Fold):
     def _show(self, pick: _Pick) -> None:
         if self.active.value:
             self._pick, self._buttons.enabled, self.readout.value = pick, True, pick.text
+            self.readout.native.setMinimumHeight(self.readout.native.sizeHint().height())
             self.outline.show(pick.mask, pick.corner)
 
 

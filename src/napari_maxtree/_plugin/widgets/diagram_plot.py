@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from magicgui.widgets import Label
 from psygnal import Signal
 
 from ..diagram import KEPT, REMOVED, RESTORED, Diagram
@@ -11,11 +12,17 @@ from .plots import Plot
 
 # Told apart by shape too, and safe for the common kinds of colour blindness.
 _STYLES = {KEPT: ("#2eb8e6", "o"), RESTORED: ("#f0a030", "d"), REMOVED: ("#8a8a8a", "x")}
-LEGEND = (
+_LEGEND = (
     '<span style="color:#2eb8e6">● kept</span> &nbsp; '
-    '<span style="color:#f0a030">◆ restored by k or the rule</span> &nbsp; '
+    '<span style="color:#f0a030">◆ restored</span> &nbsp; '
     '<span style="color:#8a8a8a">✖ removed</span>'
 )
+
+
+def legend() -> Label:
+    label = Label(value=_LEGEND)
+    label.native.setWordWrap(True)
+    return label
 
 
 class DiagramPlot(Plot):

@@ -1,0 +1,34 @@
+"""Table look-ups with uint32 indices, which beat numpy's by checking nothing."""
+
+import numpy as np
+
+from .jit import kernel
+from .threads import over_ranges
+
+
+def take(table: np.ndarray, indices: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """`table[indices]` for 1D indices, on this thread."""
+    out = np.empty(indices.size, table.dtype) if out is None else out
+    if table.itemsize > 8:
+        return table.take(indices, out=out)
+    bits = f"u{table.itemsize}"  # one compilation for each width, not each dtype
+    _take(np.require(table, requirements=("C", "W")).view(bits), indices, out.view(bits))
+    return out
+
+
+def gather(node_values: np.ndarray, node_map: np.ndarray) -> np.ndarray:
+    """`node_values[node_map]`, on threads."""
+    image = np.empty(node_map.shape, node_values.dtype)
+    table, nodes, pixels = (
+        np.require(node_values, requirements=("C", "W")),
+        node_map.ravel(),
+        image.ravel(),
+    )
+    over_ranges(lambda part: take(table, nodes[part], pixels[part]), nodes.size)
+    return image
+
+
+@kernel
+def _take(table: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
+    for i in range(indices.size):
+        out[i] = table[indices[i]]
