@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Importing them loads neither napari nor Qt.
 """
 
+from ._graph.graph import Graph, component_graph
 from ._io.treefile import load, save
 from ._tree.filters import (
     area_closing,
@@ -16,10 +17,12 @@ from ._tree.filters import (
 from ._tree.tree import Tree, max_tree, min_tree
 
 __all__ = [
+    "Graph",
     "Tree",
     "area_closing",
     "area_opening",
     "attribute_filter",
+    "component_graph",
     "diameter_closing",
     "diameter_opening",
     "inertia_closing",

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -126,7 +127,7 @@ def _sparseness(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Attribute:
-    compute: Measure
+    compute: Any  # a Measure, for those of trees
     label: str
     description: str
     increasing: bool = False

@@ -1,6 +1,7 @@
 """One shared pool of threads for kernels, and progress reports that can cancel."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -12,11 +13,12 @@ import numba
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Called with the fraction done, on the caller's thread. It cancels the work by raising.
+# Called with the fraction done, on any thread. It cancels the work by raising.
 Progress = Callable[[float], None]
 
 # Below this many elements, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 1 << 16
+_this_thread = threading.local()
 
 
 class CancelledError(Exception):
@@ -34,12 +36,19 @@ def progress_between(progress: Progress, start: float, stop: float) -> Progress:
 
 def thread_count() -> int:
     """The usable cores, unless NUMBA_NUM_THREADS says otherwise."""
+    if getattr(_this_thread, "alone", False):
+        return 1
     return int(vars(numba.config)["NUMBA_NUM_THREADS"])
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="napari-maxtree")
+    return ThreadPoolExecutor(thread_count(), "napari-maxtree", work_alone)
+
+
+def work_alone() -> None:
+    """This thread is one of several already, so all that it asks for runs on it."""
+    _this_thread.alone = True
 
 
 if hasattr(os, "register_at_fork"):
@@ -52,10 +61,7 @@ def run_all(
     elements: int,
     progress: Progress = no_progress,
 ) -> list[Result]:
-    """Apply `task` to each item, on threads if `elements`, the size of all the work, merits it.
-
-    A task must not call `run_all` itself: it would wait for the pool that it occupies.
-    """
+    """Apply `task` to each item, on threads if `elements`, the size of all the work, merits it."""
     results: list[Result] = []
 
     def collect(result: Result) -> None:

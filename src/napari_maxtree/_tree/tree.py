@@ -31,17 +31,17 @@ class Tree:
     @property
     def parent(self) -> np.ndarray:
         """Each node's parent. Parents come first; the root is node 0 and its own parent."""
-        return _read_only(self._hierarchy.parent.view(np.int32))
+        return read_only(self._hierarchy.parent.view(np.int32))
 
     @property
     def level(self) -> np.ndarray:
         """Each node's grey value."""
-        return _read_only(self._hierarchy.level.view())
+        return read_only(self._hierarchy.level.view())
 
     @property
     def node_map(self) -> np.ndarray:
         """Each pixel's smallest node, in the image's shape."""
-        return _read_only(self._hierarchy.node_map.view(np.int32))
+        return read_only(self._hierarchy.node_map.view(np.int32))
 
     def attribute(self, name: str) -> np.ndarray:
         """One value for each node, such as ``"area"``. It is computed once and kept."""
@@ -156,7 +156,7 @@ class Tree:
         )
 
 
-def _read_only(view: np.ndarray) -> np.ndarray:
+def read_only(view: np.ndarray) -> np.ndarray:
     view.flags.writeable = False
     return view
 

@@ -1,0 +1,275 @@
+"""Flood one component of each of up to BOX colours at a time, with a bit for each colour."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy import uint64 as word
+
+from .._tree.jit import kernel, leading_zeros
+from .zones import Mesh
+
+WORDS = 4  # the innermost loop spells them out
+BOX = 64 * WORDS
+SOLID = 2**31 - 1  # the colour of a contracted lump, which is above every other
+
+
+class Queries(NamedTuple):
+    bits: np.ndarray  # each one's colour, as a row of the palette
+    seeds: np.ndarray  # each one's vertex
+
+
+@kernel
+def _admitted(colour: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    """For each vertex, a bit for each colour of the palette that is at or below its own."""
+    admits = np.full((len(colour), WORDS), ~word(0))
+    for channel in range(colour.shape[1]):
+        low = palette[:, channel].min() - 1
+        span = palette[:, channel].max() - low
+        at_or_below = np.zeros((span + 1, WORDS), np.uint64)
+        for bit in range(len(palette)):
+            at_or_below[palette[bit, channel] - low, bit >> 6] |= word(1) << word(bit & 63)
+        for step in range(span):
+            for i in range(WORDS):
+                at_or_below[step + 1, i] |= at_or_below[step, i]
+        for vertex in range(len(colour)):
+            step = min(max(colour[vertex, channel] - low, 0), span)
+            for i in range(WORDS):
+                admits[vertex, i] &= at_or_below[step, i]
+    return admits
+
+
+@kernel
+def _flood_rounds(
+    colour: np.ndarray,
+    start: np.ndarray,
+    adjacent: np.ndarray,
+    admits: np.ndarray,
+    bits: np.ndarray,
+    seeds: np.ndarray,
+    census: Any,
+    largest: Any,
+    held: Any,
+) -> np.ndarray:
+    """Find the component of every query, and return the first query found in each one's.
+
+    Each round floods all the colours that are new to one vertex, so that their bits travel
+    together: first from the large lumps, then from the seeds that those floods missed.
+    `admits` loses the bits that are dealt with. Each round is then recorded in whichever of the
+    last three arguments is not None.
+    """
+    vertices = len(colour)
+    reach = np.zeros((vertices, WORDS), np.uint64)
+    touched, is_touched = np.empty(vertices + 1, np.uint32), np.zeros(vertices, np.bool_)
+    # Lumps have thousands of neighbours, so they wait in a queue of their own until all the bits
+    # that are on their way have arrived.
+    ring = word(1) << word(64) - leading_zeros(word(vertices))
+    queues, is_queued = np.empty((2, ring), np.uint32), np.zeros(vertices, np.bool_)
+    head, tail, wrap = np.zeros(2, np.uint64), np.zeros(2, np.uint64), ring - word(1)
+
+    last_query, earlier_query = np.full(vertices, -1, np.int32), np.empty(seeds.size, np.int32)
+    unfound, query_of = np.zeros(BOX, np.int64), np.zeros(BOX, np.int64)
+    wanted, found = np.zeros(WORDS, np.uint64), np.zeros(WORDS, np.uint64)
+    for query, bit in enumerate(bits):
+        earlier_query[query], last_query[seeds[query]] = last_query[seeds[query]], query
+        unfound[bit] += 1
+        wanted[bit >> 6] |= word(1) << word(bit & 63)
+    leader = np.full(seeds.size, -1)
+
+    hubs, hub_count = np.empty(vertices, np.uint32), 0
+    for least, most in ((1024, 2**32), (128, 1024), (24, 128)):
+        for hub in range(vertices):
+            if least <= start[hub + 1] - start[hub] < most:
+                hubs[hub_count] = hub
+                hub_count += 1
+
+    for turn in range(-hub_count, seeds.size):
+        if turn >= 0 and leader[turn] >= 0:
+            continue
+        source = hubs[turn + hub_count] if turn < 0 else seeds[turn]
+        for i in range(WORDS):
+            reach[source, i], found[i] = admits[source, i] & wanted[i], 0
+            admits[source, i] = 0
+        touched[0] = queues[0, tail[0] & wrap] = source
+        is_touched[source], count = True, 1
+        tail[0] += word(1)
+        while head[0] < tail[0] or head[1] < tail[1]:
+            lane = word(head[0] == tail[0])
+            vertex = queues[lane, head[lane] & wrap]
+            head[lane] += word(1)
+            is_queued[vertex] = False
+            a, b, c, d = reach[vertex, 0], reach[vertex, 1], reach[vertex, 2], reach[vertex, 3]
+            for link in range(start[vertex], start[vertex + np.uint32(1)]):
+                other = adjacent[link]
+                news = (
+                    a & admits[other, 0],
+                    b & admits[other, 1],
+                    c & admits[other, 2],
+                    d & admits[other, 3],
+                )
+                if news[0] | news[1] | news[2] | news[3]:
+                    for i in range(WORDS):
+                        reach[other, i] |= news[i]
+                        admits[other, i] ^= news[i]
+                    lane = word(colour[other, 0] == SOLID)
+                    queues[lane, tail[lane] & wrap], touched[count] = other, other
+                    tail[lane] += word(not is_queued[other])
+                    count += not is_touched[other]
+                    is_touched[other] = is_queued[other] = True
+
+        for vertex in touched[:count]:
+            query = last_query[vertex]
+            while query >= 0:
+                bit = bits[query]
+                own = word(1) << word(bit & 63)
+                if reach[vertex, bit >> 6] & own:
+                    if not found[bit >> 6] & own:
+                        query_of[bit] = query
+                    found[bit >> 6] |= own
+                    leader[query] = query_of[bit]
+                    unfound[bit] -= 1
+                    wanted[bit >> 6] ^= own * word(unfound[bit] == 0)
+                query = earlier_query[query]
+        if census is not None:
+            _take_census(reach, touched[:count], found, query_of, *census)
+        if largest is not None:
+            _raise_largest(reach, touched[:count], found, query_of, *largest)
+        for vertex in touched[:count]:
+            is_touched[vertex] = False
+            for i in range(WORDS):
+                if held is not None:
+                    held[vertex, i] |= reach[vertex, i] & found[i]
+                reach[vertex, i] = 0
+    return leader
+
+
+def discover(
+    mesh: Mesh, palette: np.ndarray, queries: Queries, size: np.ndarray, tags: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For queries whose seeds have their colour: find those that share a component.
+
+    Returns each query's leader, each leader's area, and for each vertex the largest tag of a
+    component that holds it and is not of its own colour. Tags rise with the bits.
+    """
+    own_bit = np.full(len(size), -64, np.int32)
+    own_bit[queries.seeds] = queries.bits
+    area, best = np.zeros(tags.size, np.uint32), np.zeros((len(size), 1), np.int64)
+    census = size, own_bit, tags, np.zeros((WORDS, 33), np.uint64), area, best
+    return (
+        _flood_rounds(*mesh, _admitted(mesh.colour, palette), *queries, census, None, None),
+        area,
+        best,
+    )
+
+
+def extremes(mesh: Mesh, palette: np.ndarray, queries: Queries, load: np.ndarray) -> np.ndarray:
+    """For each query, the maximum of each column of `load` over its component."""
+    largest = np.full((queries.seeds.size, load.shape[1]), -np.inf)
+    _flood_rounds(*mesh, _admitted(mesh.colour, palette), *queries, None, (load, largest), None)
+    return largest
+
+
+def suprema(mesh: Mesh, palette: np.ndarray, queries: Queries) -> np.ndarray:
+    """For each vertex, the per-channel maximum of the colours whose components hold it."""
+    held = np.zeros((len(mesh.colour), WORDS), np.uint64)
+    _flood_rounds(*mesh, _admitted(mesh.colour, palette), *queries, None, None, held)
+    return _highest_held(held, palette)
+
+
+@kernel
+def _take_census(
+    reach: np.ndarray,
+    touched: np.ndarray,
+    found: np.ndarray,
+    query_of: np.ndarray,
+    size: np.ndarray,
+    own_bit: np.ndarray,
+    tags: np.ndarray,
+    digits: np.ndarray,
+    area: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """`digits` is a binary counter for each bit, with one digit of all 64 in each word."""
+
+    def add(i: int, carry: Any, place: int) -> None:
+        while carry:
+            carry, digits[i, place] = digits[i, place] & carry, digits[i, place] ^ carry
+            place += 1
+
+    for i in range(WORDS):
+        if found[i] == 0:
+            continue
+        # The three lowest digits of single pixels stay in registers, and what spills from them
+        # cannot spill again within eight steps, so it is passed on only that often.
+        ones = twos = fours = eights = word(0)
+        most = 0
+        for step, vertex in enumerate(touched):
+            reached, weight = reach[vertex, i] & found[i], size[vertex, 0]
+            most += weight
+            carry = reached * word(weight & 1)
+            carry, ones = ones & carry, ones ^ carry
+            carry, twos = twos & carry, twos ^ carry
+            eights, fours = eights | fours & carry, fours ^ carry
+            if step & 7 == 7:
+                add(i, eights, 3)
+                eights = word(0)
+            place = 0
+            while weight > 1 and reached:
+                weight, place = weight >> 1, place + 1
+                add(i, reached * word(weight & 1), place)
+            reached &= ~(word(own_bit[vertex] >> 6 == i) << word(own_bit[vertex] & 63))
+            highest = query_of[word(64 * i + 63) - leading_zeros(reached | word(1))]
+            best[vertex, 0] = max(best[vertex, 0], tags[highest] * (reached != 0))
+        for place, rest in enumerate((ones, twos, fours, eights)):
+            add(i, rest, place)
+        for place in range(64 - np.int64(leading_zeros(word(most)))):
+            while digits[i, place]:
+                top = word(63) - leading_zeros(digits[i, place])
+                digits[i, place] ^= word(1) << top
+                area[query_of[word(64 * i) + top]] += 1 << place
+
+
+@kernel
+def _raise_largest(
+    reach: np.ndarray,
+    touched: np.ndarray,
+    found: np.ndarray,
+    query_of: np.ndarray,
+    load: np.ndarray,
+    largest: np.ndarray,
+) -> None:
+    source = touched[0]  # it is in every component, and few vertices add anything to a large lump
+    for vertex in touched:
+        covered = vertex != source
+        for column in range(load.shape[1]):
+            covered &= load[vertex, column] <= load[source, column]
+        for i in range(0 if covered else WORDS):
+            reached = reach[vertex, i] & found[i]
+            while reached:
+                top = word(63) - leading_zeros(reached)
+                reached ^= word(1) << top
+                query = query_of[word(64 * i) + top]
+                for column in range(load.shape[1]):
+                    largest[query, column] = max(largest[query, column], load[vertex, column])
+
+
+@kernel
+def _highest_held(held: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    found = np.zeros((len(held), palette.shape[1]), np.int32)
+    for channel in range(palette.shape[1]):
+        order = np.argsort(palette[:, channel])
+        from_here = np.zeros((BOX + 1, WORDS), np.uint64)
+        for place in range(order.size - 1, -1, -1):
+            for i in range(WORDS):
+                from_here[place, i] = from_here[place + 1, i]
+            from_here[place, order[place] >> 6] |= word(1) << word(order[place] & 63)
+        for vertex in range(len(held)):
+            past, step = 0, BOX  # search for the first place from which no colour holds it
+            while step:
+                common = word(0)
+                for i in range(WORDS):
+                    common |= held[vertex, i] & from_here[min(past + step - 1, BOX), i]
+                past += step * (common != 0)
+                step >>= 1
+            if past:
+                found[vertex, channel] = palette[order[past - 1], channel]
+    return found

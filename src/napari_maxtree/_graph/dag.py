@@ -1,0 +1,187 @@
+"""The arrays of a built component-graph, and what is computed from them."""
+
+import itertools
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._tree import checks
+from .._tree.attributes import ATTRIBUTES, Attribute
+from .._tree.threads import Progress, no_progress
+from . import bit_flood
+from .lattice import Nodes, check_size, lattice_nodes
+from .principal import as_words, paint_principal
+from .survey import Box, survey
+from .zones import Scale, Zones, flat_zones
+
+VARIANTS = {
+    "observed": "Components that hold a pixel of exactly their colour. Suits large images.",
+    "maximal": "Components at the highest colour that they reach in every channel.",
+    "full": "Components at every combination of the channels' levels.",
+}
+RECONSTRUCTIONS = {
+    "principal": "A removed pixel takes the colour of a kept structure around it.",
+    "supremum": "Each channel's maximum over all kept structures. Slow, and may mix colours.",
+}
+GRAPH_ATTRIBUTES = {
+    "area": ATTRIBUTES["area"],
+    "contrast": Attribute(
+        None, "Contrast", "The largest summed difference between two of its pixels.", True, greys=1
+    ),
+}
+
+
+@dataclass(eq=False)
+class Dag:
+    """Principal parents come before their children, and node 0 is the root."""
+
+    parent: np.ndarray  # uint32
+    value: np.ndarray  # a row for each node
+    node_map: np.ndarray  # uint32
+    area: np.ndarray  # uint32
+    seed: np.ndarray  # uint32: a pixel of each node, by its flat index
+    twin: np.ndarray | None  # see `Nodes`
+    connectivity: int
+    dark: bool
+    measured: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+    @property
+    def nbytes(self) -> int:
+        held = [*vars(self).copy().values(), *self.measured.copy().values()]
+        return sum(array.nbytes for array in held if isinstance(array, np.ndarray))
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.of(self.value, self.dark)
+
+    def unpack(self) -> tuple[Zones, np.ndarray, np.ndarray]:
+        """The image's zones, and each node's ranks and seed zone."""
+        ranks = self.scale.ranks(self.value)
+        zones = flat_zones(ranks[self.node_map], self.connectivity)
+        return zones, ranks, zones.of_pixel[self.seed].astype(np.uint32)
+
+    def attribute(self, name: str, progress: Progress = no_progress) -> np.ndarray:
+        checks.choice("attribute", name, GRAPH_ATTRIBUTES)
+        if name not in self.measured:
+            values = self.area.astype(np.float64) if name == "area" else self._contrast(progress)
+            values.flags.writeable = False
+            self.measured[name] = values
+        return self.measured[name]
+
+    def _contrast(self, progress: Progress) -> np.ndarray:
+        """The largest L1 distance is the widest range among the signed sums of the channels."""
+        zones, ranks, seeds = self.unpack()
+        values = self.scale.values(zones.mesh.colour)
+        if values.dtype.kind in "iu":  # exact differences before any rounding
+            values = (values - values.min(axis=0)).view(f"u{values.itemsize}")
+        signs = np.array(list(itertools.product((1.0, -1.0), repeat=values.shape[1])))
+        palette, colours = _palette(ranks)
+        contrast = np.empty(len(ranks))
+
+        def finish(box: Box) -> np.ndarray:
+            found = bit_flood.extremes(box.mesh, box.palette, box.queries, box.load)
+            contrast[box.numbers] = (found + found[:, ::-1]).max(axis=1)  # opposite signs
+            return np.zeros((len(box.load), 0), np.int32)
+
+        survey(
+            zones.mesh,
+            values.astype(np.float64) @ signs.T,
+            palette,
+            colours,
+            seeds,
+            finish,
+            progress,
+        )
+        return contrast
+
+    def reconstruct(
+        self, kept: np.ndarray, how: str, progress: Progress = no_progress
+    ) -> np.ndarray:
+        """The image made of the kept nodes, with the channels last."""
+        checks.choice("reconstruction", how, RECONSTRUCTIONS)
+        if how == "supremum":
+            return self._supremum(kept, progress)
+        return paint_principal(self.parent, kept, self._words, self.node_map, self.value)
+
+    @cached_property
+    def _words(self) -> np.ndarray:
+        return as_words(self.value)
+
+    def _supremum(self, kept: np.ndarray, progress: Progress) -> np.ndarray:
+        zones, ranks, seeds = self.unpack()
+        nodes = np.union1d(np.flatnonzero(kept), [0])
+        palette, colours = _palette(ranks[nodes])
+
+        def finish(box: Box) -> np.ndarray:
+            return bit_flood.suprema(box.mesh, box.palette, box.queries)
+
+        nothing = np.zeros((zones.size.size, 0), np.uint32)
+        found = survey(zones.mesh, nothing, palette, colours, seeds[nodes], finish, progress)
+        return self.scale.values(found)[zones.of_pixel].reshape(*self.node_map.shape, -1)
+
+
+def build_dag(
+    values: np.ndarray, connectivity: int, variant: str, dark: bool, progress: Progress
+) -> Dag:
+    """`values` are finite and native, with the channels last."""
+    scale, pixels = Scale.of(values, dark), values[..., 0].size
+    if variant != "observed":
+        check_size(scale.shape, pixels, variant)
+    neighbours = 3 ** (values.ndim - 1) - 1 if connectivity > 1 else 2 * (values.ndim - 1)
+    checks.index_range((pixels, neighbours))
+    checks.memory(pixels * (400 + 30 * neighbours), "An exact graph of this image, unlike patches,")
+    zones = flat_zones(scale.ranks(values), connectivity)
+    if variant == "observed":
+        nodes = _observed_nodes(zones, scale, progress)
+    else:
+        nodes = lattice_nodes(zones, scale, variant == "maximal", progress)
+    node_map = nodes.of_zone[zones.of_pixel].reshape(values.shape[:-1])
+    area, seed = nodes.area.astype(np.uint32), zones.first_pixel[nodes.seed].astype(np.uint32)
+    return Dag(
+        nodes.parent,
+        scale.values(nodes.ranks),
+        node_map,
+        area,
+        seed,
+        nodes.twin,
+        connectivity,
+        dark,
+    )
+
+
+def _observed_nodes(zones: Zones, scale: Scale, progress: Progress) -> Nodes:
+    """Every zone is a query. A node is named by one of its zones, and sorted by priority."""
+    palette, colours = _palette(zones.mesh.colour, scale)
+    every = np.arange(colours.size, dtype=np.uint32)
+    tags = (colours + 1) << 32 | every
+    leader, area = np.empty((2, colours.size), np.uint32)
+
+    def finish(box: Box) -> np.ndarray:
+        first, area[box.numbers], best = bit_flood.discover(
+            box.mesh, box.palette, box.queries, box.load, tags[box.numbers]
+        )
+        leader[box.numbers] = box.numbers[first]
+        return best
+
+    best = survey(zones.mesh, zones.size[:, None], palette, colours, every, finish, progress)[:, 0]
+    seeds = (np.sort(tags[leader == every]) & 0xFFFFFFFF).astype(np.uint32)
+    if palette[0].any():  # no pixel has the root's colour
+        seeds = np.concatenate([seeds[:1], seeds])
+    number = np.zeros(colours.size, np.uint32)
+    number[seeds] = np.arange(seeds.size)
+    parent = np.where(best[seeds], number[best[seeds] & 0xFFFFFFFF], np.uint32(0))
+    ranks, areas = zones.mesh.colour[seeds], area[seeds]
+    ranks[0], areas[0] = 0, zones.of_pixel.size
+    return Nodes(ranks, parent, areas, seeds, number[leader], None)
+
+
+def _palette(ranks: np.ndarray, scale: Scale | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct colours, by rising priority if there is a `scale`, and each row's among them."""
+    order = np.lexsort(ranks.T) if scale is None else scale.by_priority(ranks)
+    ordered = ranks[order]
+    is_new = np.ones(order.size, bool)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    which = np.empty(order.size, np.int64)
+    which[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], which

@@ -1,0 +1,116 @@
+"""From a user's image to the values that a graph is built on, and back."""
+
+import numbers
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+
+SPACES = {
+    "rgb": "The channels as they are, whatever their number.",
+    "sv": "Saturation and value of an RGB image; each pixel keeps its hue.",
+}
+CHANNELS = range(2, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    image: np.ndarray  # a private copy, with the channels last
+    channel_axis: int
+    space: str
+    levels: int | None
+    dark: bool
+
+    @classmethod
+    def of(cls, image: Any, channel_axis: Any, space: str, levels: Any, dark: bool) -> "Encoding":
+        array = checks.image_array(image)
+        if (
+            not isinstance(channel_axis, numbers.Integral)
+            or not -array.ndim <= int(channel_axis) < array.ndim
+        ):
+            raise ValueError(f"channel_axis must be an axis of the image, not {channel_axis!r}.")
+        axis = int(channel_axis) % array.ndim
+        if array.ndim < 2 or array.shape[axis] > CHANNELS[-1]:
+            raise ValueError(
+                f"Axis {axis} of this {array.shape} image would be {array.shape[axis]} channels, "
+                f"and at most {CHANNELS[-1]} are possible. Set channel_axis, or use max_tree for "
+                "a grey image."
+            )
+        checks.choice("space", space, SPACES)
+        if space == "sv" and (array.shape[axis] != 3 or array.dtype == bool or (array < 0).any()):
+            raise ValueError(
+                "The sv space needs three channels, red, green and blue, none negative."
+            )
+        check_levels(levels)
+        copy = np.array(np.moveaxis(array, axis, -1), order="C")
+        return cls(copy, axis, space, levels and int(levels), bool(dark))
+
+    @cached_property
+    def ignored(self) -> np.ndarray:
+        """The pixels with a NaN or infinite channel."""
+        return ~np.isfinite(self.image).all(axis=-1)
+
+    @cached_property
+    def _full_saturation(self) -> float:
+        """Saturation is scaled to the range of the values, so that both weigh alike."""
+        brightest = np.max(self.image, initial=0, where=~self.ignored[..., None])
+        return 255 if self.image.dtype == np.uint8 else float(brightest) or 1
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        values = self.image.astype(self.image.dtype.newbyteorder("="), copy=False)
+        if self.ignored.any():
+            values = np.where(self.ignored[..., None], 0, values)
+        if self.space == "sv":
+            value = values.max(axis=-1).astype(np.float64)
+            saturation = (value - values.min(axis=-1)) / np.where(value > 0, value, 1)
+            values = np.stack([saturation * self._full_saturation, value], axis=-1)
+        if self.ignored.any() and not self.ignored.all():
+            used = values[~self.ignored]
+            values[self.ignored] = used.max(axis=0) if self.dark else used.min(axis=0)
+        if self.levels is not None:
+            channels = np.moveaxis(values, -1, 0)
+            values = np.stack(
+                [_quantised(one, self.levels, self.dark) for one in channels], axis=-1
+            )
+        return values
+
+    def decode(self, filtered: np.ndarray) -> np.ndarray:
+        """Filtered values as an image in the form that the user gave."""
+        if self.space == "sv":
+            filtered = self._with_hue(filtered)
+        if self.image.dtype.kind == "f":
+            filtered[self.ignored] = self.image[self.ignored]
+        return np.moveaxis(filtered.astype(self.image.dtype, copy=False), -1, self.channel_axis)
+
+    def _with_hue(self, filtered: np.ndarray) -> np.ndarray:
+        result = self.image.copy()
+        changed = ~self.ignored
+        if self.levels is None:  # the others keep their exact bits
+            changed &= (filtered != self.values).any(axis=-1)
+        colour = self.image[changed].astype(np.float64)
+        top, spread = colour.max(axis=-1, keepdims=True), np.ptp(colour, axis=-1, keepdims=True)
+        hue = (top - colour) / np.where(spread > 0, spread, 1)
+        saturation, value = filtered[changed].T[..., None]
+        colour = value * (1 - saturation / self._full_saturation * hue)
+        result[changed] = colour if result.dtype.kind == "f" else np.rint(colour)
+        return result
+
+
+def check_levels(levels: Any) -> None:
+    if levels is not None and (not isinstance(levels, numbers.Integral) or int(levels) < 2):
+        raise ValueError(f"levels must be a whole number of at least 2, not {levels!r}.")
+
+
+def _quantised(channel: np.ndarray, levels: int, dark: bool) -> np.ndarray:
+    """Equal bins over the channel's range. Each takes its value that is nearest to the root."""
+    distinct, which = np.unique(channel, return_inverse=True)
+    if distinct.size <= levels:
+        return channel
+    position = distinct.astype(np.longdouble) / 2 - np.longdouble(distinct[0]) / 2
+    bins = np.minimum((position / position[-1] * levels).astype(int), levels - 1)
+    chosen = np.searchsorted(bins, bins, "right") - 1 if dark else np.searchsorted(bins, bins)
+    return distinct[chosen][which].reshape(channel.shape)

@@ -1,0 +1,94 @@
+"""The edges of a component-graph: its Hasse diagram. Filtering never needs them."""
+
+import math
+
+import numpy as np
+
+from .._tree.jit import kernel
+from .dag import Dag
+
+
+def hasse_edges(dag: Dag) -> np.ndarray:
+    """Sorted rows of (parent, child). It floods once for each node, so it suits small images."""
+    zones, ranks, seeds = dag.unpack()
+    every = np.arange(len(ranks))
+    nodes = every if dag.twin is None else np.flatnonzero(dag.twin == every)
+    nodes = nodes[np.argsort(-ranks[nodes].sum(axis=1, dtype=np.int64), kind="stable")]
+    edges = nodes[_covers(*zones.mesh, ranks[nodes], seeds[nodes])]
+    if dag.twin is not None:
+        edges = _among_twins(edges, dag.twin.astype(np.int64), ranks, dag.scale.shape)
+    return edges[np.lexsort(edges.T[::-1])]
+
+
+def _among_twins(
+    between_sets: np.ndarray, twin: np.ndarray, ranks: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    """The full graph's edges, from the maximal graph's.
+
+    Nodes with the same pixels differ by steps along one channel. Those with no such step down
+    hang from the maximal nodes of the next larger sets.
+    """
+    keys = twin * math.prod(shape) + np.ravel_multi_index(tuple(ranks.T), shape)
+    order = np.argsort(keys)
+    edges, is_lowest = [], np.ones(twin.size, bool)
+    for channel in range(len(shape)):
+        wanted = keys - math.prod(shape[channel + 1 :])
+        lower = order[np.searchsorted(keys, wanted, sorter=order).clip(max=keys.size - 1)]
+        found = (keys[lower] == wanted) & (ranks[:, channel] > 0)
+        edges.append(np.column_stack([lower[found], np.flatnonzero(found)]))
+        is_lowest &= ~found
+    lowest = np.flatnonzero(is_lowest)
+    between_sets = between_sets[np.argsort(between_sets[:, 1])]
+    first, last = (
+        np.searchsorted(between_sets[:, 1], twin[lowest], side) for side in ("left", "right")
+    )
+    counts = last - first
+    rows = np.arange(counts.sum()) + np.repeat(last - np.cumsum(counts), counts)
+    return np.concatenate(
+        [*edges, np.column_stack([between_sets[rows, 0], np.repeat(lowest, counts)])]
+    )
+
+
+@kernel
+def _covers(
+    colour: np.ndarray,
+    start: np.ndarray,
+    adjacent: np.ndarray,
+    ranks: np.ndarray,
+    seeds: np.ndarray,
+) -> np.ndarray:
+    """Nodes come highest first. Each covers those inside it that have no parent above it yet."""
+
+    def at_or_below(low: np.ndarray, a: int, high: np.ndarray, b: int) -> bool:
+        result = True
+        for channel in range(low.shape[1]):
+            result &= low[a, channel] <= high[b, channel]
+        return result
+
+    last_node, earlier_node = np.full(len(colour), -1), np.empty(seeds.size, np.int64)
+    last_edge, edges = np.full(seeds.size, -1), [(0, 0, 0)][:0]  # parent, child, its earlier edge
+    seen_by, stack = np.full(len(colour), -1), np.empty(len(colour), np.int64)
+    for node, seed in enumerate(seeds):
+        seen_by[seed], stack[0], waiting = node, seed, 1
+        while waiting:
+            waiting -= 1
+            zone = stack[waiting]
+            child = last_node[zone]
+            while child >= 0:
+                if at_or_below(ranks, node, ranks, child):
+                    edge = last_edge[child]
+                    while edge >= 0 and not at_or_below(ranks, node, ranks, edges[edge][0]):
+                        edge = edges[edge][2]
+                    if edge < 0:
+                        edges.append((node, child, last_edge[child]))
+                        last_edge[child] = len(edges) - 1
+                child = earlier_node[child]
+            for other in adjacent[start[zone] : start[zone + 1]]:
+                if seen_by[other] != node and at_or_below(ranks, node, colour, other):
+                    seen_by[other], stack[waiting] = node, other
+                    waiting += 1
+        earlier_node[node], last_node[seed] = last_node[seed], node
+    pairs = np.empty((len(edges), 2), np.int64)
+    for i, edge_found in enumerate(edges):
+        pairs[i, 0], pairs[i, 1] = edge_found[0], edge_found[1]
+    return pairs

@@ -1,0 +1,135 @@
+"""The graphs of an image: one for all of it, or one for each of its overlapping patches."""
+
+import itertools
+import math
+import numbers
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+from .._tree.criteria import criteria, meeting, node_values
+from .._tree.threads import Progress, no_progress, progress_between, run_all
+from .dag import RECONSTRUCTIONS, VARIANTS, Dag, build_dag
+from .encoding import Encoding
+
+Window = tuple[slice, ...]
+SMALLEST_PATCH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork:
+    encoding: Encoding
+    variant: str
+    patch_size: int | None
+    dags: list[Dag]  # one for each of `windows`
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self.encoding.image.nbytes + sum(dag.nbytes for dag in self.dags)
+
+    def filter(
+        self,
+        attribute: Any,
+        low: float | None,
+        high: float | None,
+        keep_fraction: float | None,
+        reconstruction: str,
+        adaptive: bool = True,
+        progress: Progress = no_progress,
+    ) -> np.ndarray:
+        checks.choice("reconstruction", reconstruction, RECONSTRUCTIONS)
+        wanted, fraction = criteria(attribute, low, high), check_fraction(keep_fraction)
+        ranked_by, shared_limit = wanted[0][0], None
+        if fraction is not None and not adaptive:
+            values = self._each(lambda dag, own: dag.attribute(ranked_by, own), progress)
+            shared_limit = _least_kept(np.concatenate(values), fraction)
+
+        def filter_one(dag: Dag, progress: Progress) -> np.ndarray:
+            def measure(name: str) -> np.ndarray:
+                return dag.attribute(name, progress)
+
+            kept = meeting(wanted, dag.parent.size, measure)
+            if fraction is not None:
+                values = node_values(ranked_by, kept.size, measure)
+                kept &= values >= (_least_kept(values, fraction) if adaptive else shared_limit)
+            return dag.reconstruct(kept, reconstruction, progress)
+
+        pieces = self._each(filter_one, progress)
+        return self.encoding.decode(pieces[0] if len(pieces) == 1 else self._blend(pieces))
+
+    def _each(self, task: Any, progress: Progress) -> list[np.ndarray]:
+        return _over_patches(task, self.dags, self.encoding.image.size, progress)
+
+    def _blend(self, pieces: list[np.ndarray]) -> np.ndarray:
+        """A weighted mean of the changes, so that what no patch changed keeps its exact value."""
+        values = self.encoding.values
+        floats = np.promote_types(values.dtype, np.float32)
+        change, total = np.zeros(values.shape, floats), np.zeros((*values.shape[:-1], 1), floats)
+        # Highest at a patch's centre, since components are cut off at its edges.
+        ramps = [np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)) for n in pieces[0].shape[:-1]]
+        weight = reduce(np.multiply.outer, ramps)[..., None].astype(floats)
+        for window, piece in zip(windows(values.shape[:-1], self.patch_size), pieces, strict=True):
+            change[window] += weight * np.subtract(piece, values[window], dtype=floats)
+            total[window] += weight
+        change /= total
+        blended = values + (change if values.dtype.kind == "f" else np.rint(change, out=change))
+        return np.where(change == 0, values, blended.astype(values.dtype))
+
+
+def build_patchwork(
+    encoding: Encoding, connectivity: Any, variant: str, patch_size: Any, progress: Progress
+) -> Patchwork:
+    checks.choice("variant", variant, VARIANTS)
+    check_patch_size(patch_size)
+    values = encoding.values
+    connectivity = checks.connectivity(connectivity, values.ndim - 1)
+    parts = windows(values.shape[:-1], patch_size)
+    checks.memory(len(parts) * values[parts[0]].nbytes * 12, "The graphs of this image")
+
+    def build(window: Window, progress: Progress) -> Dag:
+        dag = build_dag(values[window], connectivity, variant, encoding.dark, progress)
+        dag.area[dag.area == dag.node_map.size] -= np.uint32(encoding.ignored[window].sum())
+        return dag
+
+    return Patchwork(
+        encoding, variant, patch_size, _over_patches(build, parts, values.size, progress)
+    )
+
+
+def _over_patches(task: Any, items: list[Any], size: int, progress: Progress) -> list[Any]:
+    """One patch reports its own progress; several report as each is done."""
+    if len(items) == 1:
+        return [task(items[0], progress_between(progress, 0, 1))]
+    return run_all(lambda item: task(item, no_progress), items, size, progress)
+
+
+def windows(shape: tuple[int, ...], patch_size: int | None) -> list[Window]:
+    """Equal patches, evenly spread, that overlap by at least a quarter."""
+    along_axes = []
+    for length in shape:
+        side = min(patch_size or length, length)
+        gaps = math.ceil((length - side) / max(side - side // 4, 1))
+        starts = [(length - side) * i // max(gaps, 1) for i in range(gaps + 1)]
+        along_axes.append([slice(start, start + side) for start in starts])
+    return list(itertools.product(*along_axes))
+
+
+def check_patch_size(size: Any) -> None:
+    if size is not None and (not isinstance(size, numbers.Integral) or int(size) < SMALLEST_PATCH):
+        raise ValueError(
+            f"patch_size must be a whole number of at least {SMALLEST_PATCH}, not {size!r}."
+        )
+
+
+def check_fraction(fraction: Any) -> float | None:
+    if fraction is not None and not 0 <= checks.number("keep_fraction", fraction) <= 1:
+        raise ValueError(f"keep_fraction must be from 0 to 1, not {fraction:g}.")
+    return fraction
+
+
+def _least_kept(values: np.ndarray, fraction: float) -> Any:
+    count = math.ceil(fraction * values.size - 1e-9)
+    return np.partition(values, values.size - count)[values.size - count] if count else np.inf

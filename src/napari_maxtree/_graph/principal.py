@@ -1,0 +1,51 @@
+"""The principal reconstruction. Colours move as whole machine words, not channel by channel."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .._tree.jit import choose, kernel
+
+
+def as_words(value: np.ndarray) -> np.ndarray:
+    """Each row's bytes, padded to one 32-bit word or some 64-bit ones, with a row for each word."""
+    width = value.shape[1] * value.itemsize
+    word = 4 if width <= 4 else 8
+    padded = np.pad(np.ascontiguousarray(value).view(np.uint8), [(0, 0), (0, -width % word)])
+    return np.ascontiguousarray(padded.view(f"u{word}").T)
+
+
+def paint_principal(
+    parent: np.ndarray, kept: np.ndarray, words: np.ndarray, node_map: np.ndarray, like: np.ndarray
+) -> np.ndarray:
+    """The image in which each pixel has the colour of its nearest kept principal ancestor."""
+    table = np.empty_like(words)
+    _nearest_kept(parent, kept, words, table)
+    width, pixels = like.shape[1] * like.itemsize, node_map.size
+    buffer = np.empty(pixels * width + 8, np.uint8)
+    # A pixel's padding spills into the next pixel, which is written after it.
+    first_word = buffer[: words.itemsize].view(words.dtype)
+    _paint(
+        table,
+        node_map.ravel(),
+        as_strided(first_word, (len(words), pixels), (words.itemsize, width)),
+    )
+    return buffer[: pixels * width].view(like.dtype).reshape(*node_map.shape, -1)
+
+
+@kernel
+def _nearest_kept(
+    parent: np.ndarray, kept: np.ndarray, words: np.ndarray, table: np.ndarray
+) -> None:
+    for row in range(len(words)):
+        own, shown = words[row], table[row]
+        shown[0] = own[0]
+        for node in range(1, parent.size):
+            shown[node] = choose(kept[node], own[node], shown[parent[node]])
+
+
+@kernel
+def _paint(table: np.ndarray, nodes: np.ndarray, pixels: np.ndarray) -> None:
+    for row in range(len(table) - 1, -1, -1):  # the padded word first
+        shown, target = table[row], pixels[row]
+        for i in range(nodes.size):
+            target[i] = shown[nodes[i]]

@@ -1,0 +1,133 @@
+"""An image as a graph of its flat zones, and its colours as ranks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._tree.build import neighbour_steps
+from .._tree.jit import kernel
+
+
+class Mesh(NamedTuple):
+    """Vertices with a colour each. The neighbours of v are adjacent[start[v] : start[v + 1]]."""
+
+    colour: np.ndarray  # int32 ranks, a row for each vertex
+    start: np.ndarray
+    adjacent: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """The values that each channel takes, from the root's end."""
+
+    levels: list[np.ndarray]
+    dark: bool
+
+    @classmethod
+    def of(cls, values: np.ndarray, dark: bool) -> "Scale":
+        channels = np.moveaxis(values, -1, 0)
+        return cls([np.unique(one)[:: -1 if dark else 1] for one in channels], dark)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(own.size for own in self.levels)
+
+    def ranks(self, values: np.ndarray) -> np.ndarray:
+        ranks = np.empty(values.shape, np.int32)
+        for channel, own in enumerate(self.levels):
+            found = np.searchsorted(own[::-1] if self.dark else own, values[..., channel])
+            ranks[..., channel] = own.size - 1 - found if self.dark else found
+        return ranks
+
+    def values(self, ranks: np.ndarray) -> np.ndarray:
+        return np.stack([own[ranks[:, i]] for i, own in enumerate(self.levels)], axis=-1)
+
+    def by_priority(self, ranks: np.ndarray) -> np.ndarray:
+        """The order of rising priority: by the sum of the values, and then channel by channel."""
+        values = self.values(ranks)
+        if values.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                sums = [values.sum(axis=1, dtype=np.promote_types(values.dtype, np.float64))]
+        elif values.itemsize < 8:
+            sums = [values.sum(axis=1, dtype=np.int64)]
+        else:  # in two halves, which cannot overflow
+            low, high = (
+                (half).sum(axis=1, dtype=np.int64) for half in (values & 0xFFFFFFFF, values >> 32)
+            )
+            sums = [low & 0xFFFFFFFF, high + (low >> 32)]
+        return np.lexsort([*ranks.T[::-1], *(-total if self.dark else total for total in sums)])
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    mesh: Mesh
+    size: np.ndarray  # uint32 pixels of each zone
+    first_pixel: np.ndarray
+    of_pixel: np.ndarray  # flat
+
+
+def flat_zones(ranks: np.ndarray, connectivity: int) -> Zones:
+    shape = ranks.shape[:-1]
+    pixel = np.pad(
+        np.arange(ranks[..., 0].size, dtype=np.int32).reshape(shape), 1, constant_values=-1
+    )
+    offsets = np.array(list(neighbour_steps(len(shape), connectivity))) @ (
+        np.array(pixel.strides) // 4
+    )
+    colours = ranks.reshape(-1, ranks.shape[-1])
+    zone, members, first = _label(pixel.ravel(), offsets, colours)
+    start, adjacent = _connect(pixel.ravel(), offsets, zone, members, first)
+    first_pixel = pixel.ravel()[members[first[:-1]]]
+    mesh = Mesh(colours[first_pixel], start, adjacent.copy())
+    return Zones(mesh, np.diff(first).astype(np.uint32), first_pixel, zone)
+
+
+@kernel
+def _label(
+    pixel: np.ndarray, offsets: np.ndarray, colours: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's zone, the padded positions grouped by zone, and where each group starts."""
+    count = colours.shape[0]
+    zone, members = np.full(count, -1, np.int32), np.empty(count, np.int64)
+    first = np.zeros(count + 1, np.int64)
+    zones = end = 0
+    for seed in range(pixel.size):
+        own = pixel[seed]
+        if own < 0 or zone[own] >= 0:
+            continue
+        zone[own], members[end], at = zones, seed, end
+        end += 1
+        while at < end:
+            for offset in offsets:
+                other = pixel[members[at] + offset]
+                if other >= 0 and zone[other] < 0:
+                    same = True
+                    for channel in range(colours.shape[1]):
+                        same &= colours[other, channel] == colours[own, channel]
+                    if same:
+                        zone[other], members[end] = zones, members[at] + offset
+                        end += 1
+            at += 1
+        zones += 1
+        first[zones] = end
+    return zone, members, first[: zones + 1]
+
+
+@kernel
+def _connect(
+    pixel: np.ndarray, offsets: np.ndarray, zone: np.ndarray, members: np.ndarray, first: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    zones = first.size - 1
+    start, adjacent = np.zeros(zones + 1, np.uint32), np.empty(zone.size * offsets.size, np.uint32)
+    listed_by, end = np.full(zones, -1, np.int32), 0
+    for own in range(zones):
+        listed_by[own] = own
+        for position in members[first[own] : first[own + 1]]:
+            for offset in offsets:
+                other = pixel[position + offset]
+                if other >= 0 and listed_by[zone[other]] != own:
+                    listed_by[zone[other]], adjacent[end] = own, zone[other]
+                    end += 1
+        start[own + 1] = end
+    return start, adjacent[:end]
