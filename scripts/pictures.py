@@ -10,8 +10,10 @@ from pathlib import Path
 
 import napari
 import numpy as np
+import skimage
 from PIL import Image
 from qtpy.QtWidgets import QApplication
+from scipy import ndimage
 
 from napari_maxtree._io.images import read_image
 
@@ -143,9 +145,63 @@ def explorer(viewer):
     return panel
 
 
+def colour(viewer):
+    picture = real("cell-painting-3ch.tif")
+    viewer.layers.selection = viewer.add_image(
+        picture.data, channel_axis=0, name=["DNA", "ER", "actin"]
+    )
+    panel = dock(viewer, "Colour filter")
+    run(panel, low=300)
+    return panel
+
+
+def graph(viewer):
+    viewer.add_image(
+        np.random.default_rng(2).choice([40, 140, 250], (5, 6, 3)).astype(np.uint8), rgb=True
+    )
+    panel = dock(viewer, "Tree explorer")
+    run(panel, low=3)
+    panel.select_pixel(np.array([[2, 2]]))
+    return panel
+
+
+def neuron(viewer):
+    viewer.open_sample("napari-maxtree", "neuron")
+    panel = dock(viewer, "Split by width")
+    run(panel, tolerance=2)
+    side_by_side(viewer)
+    viewer.canvas.grid.shape = (2, 2)
+    viewer.reset_view()
+    return panel
+
+
+def vessels(viewer):
+    green = skimage.data.retina()[300:1000, 50:750, 1]
+    viewer.add_image(
+        ndimage.median_filter(green, 31) - ndimage.gaussian_filter(green.astype(float), 1),
+        name="vessels",
+    )
+    panel = dock(viewer, "Split by width")
+    run(panel, threshold=4, scale="class", view="parts")
+    return panel
+
+
 SCENES = {
     scene.__name__: scene
-    for scene in (filaments, angiogram, galaxy, foci, nuclei, pointer, spectrum, explorer)
+    for scene in (
+        filaments,
+        angiogram,
+        galaxy,
+        foci,
+        nuclei,
+        pointer,
+        spectrum,
+        explorer,
+        colour,
+        graph,
+        neuron,
+        vessels,
+    )
 }
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ The names in ``__all__`` are the public interface. Importing them loads neither 
 
 from ._graph.graph import Graph, component_graph
 from ._io.treefile import load, save
+from ._parts.parts import Parts, local_width, width_parts
 from ._tree.filters import (
     area_closing,
     area_opening,
@@ -18,6 +19,7 @@ from ._tree.tree import Tree, max_tree, min_tree
 
 __all__ = [
     "Graph",
+    "Parts",
     "Tree",
     "area_closing",
     "area_opening",
@@ -28,7 +30,9 @@ __all__ = [
     "inertia_closing",
     "inertia_opening",
     "load",
+    "local_width",
     "max_tree",
     "min_tree",
     "save",
+    "width_parts",
 ]

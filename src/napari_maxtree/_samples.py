@@ -70,3 +70,30 @@ def _print(shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
             words.pop()
         draw.text((margin, top), " ".join(words), 0, font)
     return np.asarray(sheet) / 255
+
+
+def neuron(side: int = 400) -> Generated:
+    """The mask of a neuron with ragged edges. The truth is its body."""
+    random = np.random.default_rng(3)
+    sheet, centre = Image.new("L", (side, side)), np.full(2, side / 2)
+    draw = ImageDraw.Draw(sheet)
+
+    def dendrite(at: np.ndarray, angle: float, width: float, steps: int) -> None:
+        for step in range(steps):
+            angle += random.normal(0, 0.12)
+            ahead = at + 4 * np.array([np.cos(angle), np.sin(angle)])
+            draw.line([*at, *ahead], 255, round(width))
+            draw.circle(tuple(ahead), width / 2 - 0.5, 255)
+            at, width = ahead, max(width * 0.985, 3)
+            if step > 10 and steps - step > 8 and random.random() < 0.07:
+                dendrite(at, angle + random.choice((-0.8, 0.8)), max(width * 0.8, 3), steps - step)
+
+    for angle in np.linspace(0, 2 * np.pi, 6, endpoint=False):
+        dendrite(centre, angle + random.normal(0, 0.15), 10, side // 9)
+    y, x = np.indices((side, side)) - side / 2
+    body = np.hypot((x + y) / 1.2, x - y) <= side / 9
+    smooth = ndimage.gaussian_filter((body | (np.asarray(sheet) > 0)).astype(float), 0.8)
+    ragged = (
+        smooth + 0.12 * random.normal(size=smooth.shape) * (smooth > 0.2) * (smooth < 0.8) > 0.5
+    )
+    return Generated(ragged, body)

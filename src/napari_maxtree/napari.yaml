@@ -13,6 +13,12 @@ contributions:
     - id: napari-maxtree.tree_explorer
       title: Tree explorer
       python_name: napari_maxtree._plugin.panels.tree_explorer:TreeExplorerPanel
+    - id: napari-maxtree.colour_filter
+      title: Colour filter
+      python_name: napari_maxtree._plugin.panels.colour_filter:ColourFilterPanel
+    - id: napari-maxtree.split_by_width
+      title: Split by width
+      python_name: napari_maxtree._plugin.panels.split_by_width:SplitByWidthPanel
     - id: napari-maxtree.read_maxtree
       title: Open a layer with its tree
       python_name: napari_maxtree._plugin.reader:get_reader
@@ -40,6 +46,9 @@ contributions:
     - id: napari-maxtree.sample_tissue
       title: Stained tissue (RGB)
       python_name: napari_maxtree._plugin.samples:tissue
+    - id: napari-maxtree.sample_neuron
+      title: Neuron (mask)
+      python_name: napari_maxtree._plugin.samples:neuron
   widgets:
     - command: napari-maxtree.attribute_filter
       display_name: Attribute filter
@@ -47,6 +56,10 @@ contributions:
       display_name: Pattern spectrum
     - command: napari-maxtree.tree_explorer
       display_name: Tree explorer
+    - command: napari-maxtree.colour_filter
+      display_name: Colour filter
+    - command: napari-maxtree.split_by_width
+      display_name: Split by width
   readers:
     - command: napari-maxtree.read_maxtree
       filename_patterns: ["*.maxtree"]
@@ -79,9 +92,15 @@ contributions:
     - command: napari-maxtree.sample_tissue
       key: tissue
       display_name: Stained tissue (RGB)
+    - command: napari-maxtree.sample_neuron
+      key: neuron
+      display_name: Neuron (mask)
   menus:
     napari/layers/filter:
       - command: napari-maxtree.attribute_filter
+      - command: napari-maxtree.colour_filter
+    napari/layers/segment:
+      - command: napari-maxtree.split_by_width
     napari/layers/measure:
       - command: napari-maxtree.pattern_spectrum
     napari/layers/visualize:

@@ -85,6 +85,8 @@ def test_any_layer_as_the_map(viewer, panel, settle):
         guide.data = data
         expected = mt.attribute_filter(COINS, "area", panel.low.value, connectivity_map=data)
         assert np.array_equal(settle(panel).data, expected)
+    guide.name = "renamed"
+    assert np.array_equal(settle(panel).data, expected)
     viewer.layers.remove(guide)
     assert np.array_equal(settle(panel).data, mt.area_opening(COINS, panel.low.value))
     panel.connections.map.value = wrong.unique_id
@@ -139,7 +141,7 @@ def test_objects_become_labels_with_features(viewer, panel, settle, tmp_path, mo
     assert panel.status.value == f"{layer.data.max()} objects."
     assert layer.features["label"].tolist() == list(range(layer.data.max() + 1))
     assert layer.features["area"][7] == 4 * (layer.data == 7).sum()
-    assert layer.features["unit"][7] == "µm"
+    assert layer.features["length_unit"][7] == "µm"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "t.csv"), ""))
     panel.objects_tool.export.native.click()
     assert len((tmp_path / "t.csv").read_text("utf-8-sig").splitlines()) == layer.data.max() + 1

@@ -86,3 +86,17 @@ def test_it_follows_the_attribute_filter(viewer, explorer, panel, settle):
     settle(panel, run=True)
     settle(explorer)
     assert [level for level, fate in drawn(explorer) if fate == "kept"] == [1, 2, 3]
+
+
+def test_other_panels_and_its_own_outline_do_not_unseat_it(viewer, explorer, panel, settle):
+    source = viewer.add_image(PROFILE)
+    settle(explorer, run=True)
+    settle(panel, run=True)
+    panel.low.value = 1
+    panel.more_criteria.show_values([("height", 7, None)])
+    settle(panel)
+    settle(explorer)
+    assert [level for level, fate in drawn(explorer) if fate == "kept"] == [1, 2]
+    explorer.select_node(1)
+    viewer.layers.selection.active = explorer.outline.layer
+    assert explorer.follower.layer is panel.follower.layer is source

@@ -55,7 +55,7 @@ def test_command_line_measures_a_time_lapse(tmp_path, monkeypatch, capsys):
     tifffile.imwrite("in.tif", frames, imagej=True, metadata={"axes": "TYX"})
     options = "--high 50 --also elongation none 2 --labels l.tif --table t.csv --spectrum s.csv"
     assert main(["filter", "in.tif", "out.tif", *options.split()]) == 0
-    assert capsys.readouterr().out == "3 objects\n"
+    assert capsys.readouterr().out == "objects: 3\n"
     rows = [(row["label"], row["time"], row["area"]) for row in read_csv(tmp_path / "t.csv")]
     assert rows == [("1", "0", "9.0"), ("2", "1", "9.0"), ("3", "1", "16.0")]
     assert tifffile.imread("l.tif")[1, 11, 11] == 3

@@ -32,7 +32,9 @@ def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) ->
         kind = next(iter(typing.get_args(hints[field.name])), hints[field.name])
         text = field.metadata["help"]
         details: dict[str, Any] = {"action": "store_true"}
-        if field.metadata["parse"]:
+        if hints[field.name] == tuple[float, ...]:
+            details = {"type": number, "nargs": "+"}
+        elif field.metadata["parse"]:
             details = {"action": _Criterion, "nargs": 3, "metavar": ("ATTRIBUTE", "LOW", "HIGH")}
         elif kind is not bool:
             details = {"type": number if kind is float else kind}

@@ -86,6 +86,33 @@ class Picture:
         return self.units[self.space_axes[-1]]
 
     @property
+    def channel_axis(self) -> int:
+        if not set("CS") & set(self.axes):
+            raise ValueError(
+                f"This image has no channel axis; its axes are {self.axes}. Use an RGB image, say "
+                "which axis holds the channels, or select several layers."
+            )
+        return self.axes.index("S" if "S" in self.axes else "C")
+
+    @property
+    def has_alpha(self) -> bool:
+        """Whether the last colour sample is opacity, which no filter changes."""
+        return "S" in self.axes and self.shape[self.channel_axis] in (2, 4)
+
+    @property
+    def channel_count(self) -> int:
+        return self.shape[self.channel_axis] - self.has_alpha
+
+    def with_channel_axis(self, axis: int) -> "Picture":
+        space = [
+            other
+            for other, letter in enumerate(self.axes)
+            if letter in SPACE + "C" and other != axis
+        ]
+        axes = with_space(self.axes.replace("C", "P"), space[-3:])
+        return self.with_axes(axes[:axis] + "C" + axes[axis + 1 :])
+
+    @property
     def is_calibrated(self) -> bool:
         return bool(self.space_unit) or any(step != 1 for step in self.space_spacing)
 
@@ -161,11 +188,13 @@ class Plane:
 
     @property
     def is_alpha(self) -> bool:
-        """Whether this is the opacity of a colour image, which no filter changes."""
-        axis = self.picture.axes.find("S")
-        if axis < 0 or self.picture.shape[axis] not in (2, 4):
-            return False
-        return self.window[axis] == self.picture.shape[axis] - 1
+        picture = self.picture
+        return picture.has_alpha and self.window[picture.channel_axis] == picture.channel_count
+
+    def colours(self) -> tuple[np.ndarray, int]:
+        """For a plane that spans the channels: its values less any alpha, and the channel axis."""
+        axis = self.window[: self.picture.channel_axis].count(slice(None))
+        return self.values[(slice(None),) * axis + (slice(self.picture.channel_count),)], axis
 
 
 def check_axes(axes: str) -> None:

@@ -39,14 +39,14 @@ def unpack(entry: dict[str, Any], arrays: Mapping[str, np.ndarray], image: np.nd
     require(entry["kind"] == "tree", f"it holds an unknown kind of tree, {entry['kind']!r}")
     require(isinstance(entry["dark"], bool), "'dark' is neither true nor false")
     connectivity = checks.connectivity(entry["connectivity"], image.ndim)
-    parent, node_map = _links(arrays, image.shape)
-    level = _array(arrays, "level", image.dtype, parent.shape)
+    parent, node_map = links(arrays, image.shape)
+    level = checked_array(arrays, "level", image.dtype, parent.shape)
     blocks = _blocks(arrays, parent)
 
     count = np.bincount(node_map.ravel(), minlength=parent.size).astype(np.uint32)
     ignored = None
     if "ignored" in arrays:
-        where = _array(arrays, "ignored", bool, image.shape)
+        where = checked_array(arrays, "ignored", bool, image.shape)
         require(not node_map[where].any(), "ignored pixels lie outside the root")
         ignored = Ignored(where, image[where].astype(level.dtype))
         count[0] -= ignored.values.size
@@ -71,7 +71,7 @@ def unpack(entry: dict[str, Any], arrays: Mapping[str, np.ndarray], image: np.nd
     return tree
 
 
-def _array(
+def checked_array(
     arrays: Mapping[str, np.ndarray], name: str, dtype: Any, shape: tuple[int, ...] | None = None
 ) -> np.ndarray:
     """The named array in native byte order. With no `shape`, any non-empty 1D array will do."""
@@ -82,11 +82,11 @@ def _array(
     return array.view(np.uint8) != 0 if native.kind == "b" else array.astype(native, copy=False)
 
 
-def _links(
+def links(
     arrays: Mapping[str, np.ndarray], shape: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    parent = _array(arrays, "parent", np.uint32)
-    node_map = _array(arrays, "node_map", np.uint32, shape)
+    parent = checked_array(arrays, "parent", np.uint32)
+    node_map = checked_array(arrays, "node_map", np.uint32, shape)
     checks.index_range(parent.shape)
     checks.index_range(shape)
     before = parent[1:] < np.arange(1, parent.size, dtype=np.uint32)
@@ -96,7 +96,7 @@ def _links(
 
 
 def _blocks(arrays: Mapping[str, np.ndarray], parent: np.ndarray) -> np.ndarray:
-    ends = _array(arrays, "blocks", np.uint32).astype(np.int64)
+    ends = checked_array(arrays, "blocks", np.uint32).astype(np.int64)
     lengths = np.diff(ends)
     in_order = ends[0] >= 1 and ends[-1] == parent.size and (lengths >= 0).all()
     require(in_order, "the blocks do not cover the nodes")

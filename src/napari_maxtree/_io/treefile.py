@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .._graph.graph import Graph
+from .._graph.patchwork import Patchwork
 from .._tree import checks
 from .._tree.tree import Tree
-from . import archive, structures
+from . import archive, graph_structures, structures
 from .atomic import PathLike
 from .picture import Picture, Planes
 from .structures import require
@@ -38,7 +40,8 @@ def write_tree_file(path: PathLike, content: TreeFile) -> None:
     arrays = {"image": np.asarray(picture.data)}
     entries = []
     for number, structure in enumerate(content.structures):
-        entry, own_arrays = structures.pack(structure)
+        packer: Any = graph_structures if isinstance(structure, Patchwork) else structures
+        entry, own_arrays = packer.pack(structure)
         entries.append(entry)
         arrays.update({f"planes/{number}/{name}": array for name, array in own_arrays.items()})
     header = {
@@ -98,7 +101,9 @@ def _content(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TreeFile:
     require(isinstance(header["layer"], dict), "the layer's description is not an object")
     spacing = checks.spacing(header["spacing"], image.ndim)
     picture = Picture(image, header["axes"], spacing, tuple(units), bool(header["labels"]))
-    planes = Planes(picture, picture.space_axes)
+    coloured = header["planes"][0]["kind"] == "graph"
+    channels = [picture.channel_axis] if coloured else []
+    planes = Planes(picture, tuple(sorted([*picture.space_axes, *channels])))
     require(header["plane_axes"] == list(planes.joint), "the planes do not span the space axes")
     require(len(header["planes"]) == np.prod(planes.grid), "it lacks the trees of some planes")
 
@@ -106,27 +111,44 @@ def _content(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TreeFile:
     for name, array in arrays.items():
         folder, _, own_name = name.rpartition("/")
         grouped.setdefault(folder, {})[own_name] = array
-    trees = []
+    trees: list[Any] = []
     for number, (entry, plane) in enumerate(zip(header["planes"], planes, strict=True)):
-        values = image[plane.window] != 0 if picture.is_labels else image[plane.window]
-        trees.append(structures.unpack(entry, grouped[f"planes/{number}"], values))
+        own = grouped[f"planes/{number}"]
+        if coloured:
+            trees.append(graph_structures.unpack(entry, own, *plane.colours()))
+        else:
+            values = image[plane.window]
+            trees.append(
+                structures.unpack(entry, own, values != 0 if picture.is_labels else values)
+            )
     return TreeFile(planes, trees, header["recipe"], header["layer"])
 
 
-def save(tree: Tree, path: PathLike) -> None:
-    """Write a tree, with its image and spacing, as a ``.maxtree`` file. napari opens it too."""
-    if not isinstance(tree, Tree):
-        raise TypeError(
-            f"save takes a tree and then a path, but got a {type(tree).__name__} first."
-        )
-    image = tree._hierarchy.image()
-    axes = ("Z" * image.ndim + "YX")[-image.ndim :]
-    picture = Picture(image, axes, tree._spacing, ("",) * image.ndim)
-    write_tree_file(path, TreeFile(Planes(picture, picture.space_axes), [tree._hierarchy]))
+def save(tree_or_graph: Tree | Graph, path: PathLike) -> None:
+    """Write a tree or graph, with its image, as a ``.maxtree`` file. napari opens it too."""
+    structure: Any
+    if isinstance(tree_or_graph, Tree):
+        structure = tree_or_graph._hierarchy
+        image = structure.image()
+        picture = Picture(image, _space(image.ndim), tree_or_graph._spacing, ("",) * image.ndim)
+    elif isinstance(tree_or_graph, Graph):
+        structure = tree_or_graph._patchwork
+        axis, image = structure.encoding.channel_axis, structure.encoding.image
+        space, is_rgb = _space(image.ndim - 1), axis == image.ndim - 1 and image.shape[-1] == 3
+        axes = space[:axis] + ("S" if is_rgb else "C") + space[axis:]
+        picture = Picture.uncalibrated(np.moveaxis(image, -1, axis), axes)
+    else:
+        given = type(tree_or_graph).__name__
+        raise TypeError(f"save takes a tree or graph and then a path, but got a {given} first.")
+    write_tree_file(path, TreeFile(Planes(picture, tuple(range(image.ndim))), [structure]))
 
 
-def load(path: PathLike, *, plane: int | None = None) -> Tree:
-    """Read a tree from a ``.maxtree`` file.
+def _space(ndim: int) -> str:
+    return ("Z" * ndim + "YX")[-ndim:]
+
+
+def load(path: PathLike, *, plane: int | None = None) -> Tree | Graph:
+    """Read a tree or graph from a ``.maxtree`` file.
 
     A layer that was filtered plane by plane has a tree for each, and `plane` picks one by its
     number, counted in C order. A damaged file raises `ValueError`.
@@ -137,4 +159,7 @@ def load(path: PathLike, *, plane: int | None = None) -> Tree:
         raise ValueError(
             f"{path} holds {count} planes; pick one with plane=0 to plane={count - 1}."
         )
-    return Tree(content.structures[plane or 0], content.planes.picture.space_spacing)
+    structure = content.structures[plane or 0]
+    if isinstance(structure, Patchwork):
+        return Graph(structure)
+    return Tree(structure, content.planes.picture.space_spacing)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._graph.dag import Dag
+from .._graph.hasse import hasse_edges
 from .._io.picture import Picture
 from .._recipe.grey import AttributeRecipe
 from .._tree.accumulate import sum_over_subtrees
@@ -52,12 +54,38 @@ def tree_diagram(tree: Hierarchy) -> Diagram:
     note = ""
     if nodes.size < drawn.size:
         peaks = int(rank.max())
-        note = (
-            f"Simplified to {nodes.size:,} of {drawn.size:,} nodes, on the "
-            f"{min(peaks, MOST_PEAKS)} most prominent of {peaks:,} peaks."
+        note = f"Simplified to {nodes.size:,} of {drawn.size:,} nodes" + (
+            f", on the {MOST_PEAKS} most prominent of {peaks:,} peaks."
+            if peaks > MOST_PEAKS
+            else "."
         )
     edges = np.column_stack([below[1:], np.arange(1, nodes.size)])
     return Diagram(nodes, start + width / 2, tree.level[nodes].astype(float), edges, note)
+
+
+def graph_diagram(dag: Dag) -> Diagram:
+    """Nodes at the sum of their channels, each near the middle of its neighbours."""
+    count = dag.parent.size
+    if count > MOST_NODES:
+        raise ValueError(
+            f"This graph has {count:,} nodes. Draw a smaller box: {MOST_NODES} can be shown."
+        )
+    edges, height = hasse_edges(dag), dag.value.sum(axis=1, dtype=float)
+    x = (dag.seed % dag.node_map.shape[-1]).astype(float)
+    rows = np.unique(
+        np.round(24 * (height - height.min()) / (np.ptp(height) or 1)), return_inverse=True
+    )[1]
+    ends = edges.ravel(), edges[:, ::-1].ravel()
+    for _ in range(20):
+        pull = (x + np.bincount(ends[0], x[ends[1]], count)) / (
+            1 + np.bincount(ends[0], minlength=count)
+        )
+        for row in range(rows.max() + 1):
+            own = np.flatnonzero(rows == row)
+            x[own[np.argsort(pull[own], kind="stable")]] = (
+                np.arange(own.size) - own.size / 2 + pull[own].mean()
+            )
+    return Diagram(np.arange(count), x, height, edges)
 
 
 def nearest_drawn(parent: np.ndarray, drawn: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from qtpy.QtCore import QTimer
 from .cache import free_on_removal
 from .results import FOLLOWED_LOOK
 from .source import PLACEMENT
+from .stacking import OVERLAY_KEY, rearranging
 
 
 class LayerWatch:
@@ -94,7 +95,7 @@ class Follower(LayerWatch):
 
     @contextmanager
     def pause(self) -> Iterator[None]:
-        """Adding a layer selects it for a moment, which the panel must not follow."""
+        """Ignore the events that the panel's own changes to layers cause."""
         was_paused, self.paused = self.paused, True
         try:
             yield
@@ -103,12 +104,12 @@ class Follower(LayerWatch):
 
     def _choose(self) -> None:
         """Follow the selection. While it is unsuitable, stay with the last that was."""
-        if self.paused:
+        if self.paused or rearranging:
             return
         selected = [layer for layer in self._list if layer in self._list.selection]
         chosen = list(dict.fromkeys(map(self._source_of, selected)))
         kinds = Image if len(chosen) > 1 else Image | Labels
-        suitable = all(isinstance(layer, kinds) for layer in chosen)
+        suitable = all(isinstance(one, kinds) and OVERLAY_KEY not in one.metadata for one in chosen)
         only_results = chosen != selected and set(chosen) <= set(self.layers)
         if only_results or not (chosen and suitable and (self._several or len(chosen) == 1)):
             chosen = self.layers if all(layer in self._list for layer in self.layers) else []

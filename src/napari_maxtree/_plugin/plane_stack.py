@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._io.picture import Index, Plane, Planes
+from .._io.picture import Index, Picture, Plane, Planes
 from .._recipe.base import Recipe, assemble
 from .._tree.threads import Progress, no_progress, progress_between
 from .cache import LayerCache
@@ -27,13 +27,25 @@ class Filtering:
     planes: Planes
     recipe: Recipe
     cache: LayerCache
-    compute: Callable[[Any, Plane], np.ndarray]
+    compute: Callable[[Any, Plane, Progress], np.ndarray]
+    one_channel: bool = False  # whether the result lacks the source's last axis
 
-    def plane(self, plane: Plane, progress: Progress) -> np.ndarray:
-        return self.compute(self.cache.structure(self.recipe, plane, progress), plane)
+    @property
+    def result_planes(self) -> Planes:
+        if not self.one_channel:
+            return self.planes
+        picture = self.planes.picture
+        outline = Picture.uncalibrated(np.broadcast_to(0, picture.shape[:-1]), picture.axes[:-1])
+        return Planes(outline, self.planes.joint[:-1])
+
+    def plane(self, index: Index, progress: Progress) -> np.ndarray:
+        plane = self.planes[index]
+        return self.compute(self.cache.structure(self.recipe, plane, progress), plane, progress)
 
     def whole(self, progress: Progress) -> np.ndarray:
-        return assemble(self.planes, self.plane, progress)
+        return assemble(
+            self.result_planes, lambda plane, own: self.plane(plane.index, own), progress
+        )
 
 
 class PlaneStack(NDArrayOperatorsMixin):
@@ -45,7 +57,7 @@ class PlaneStack(NDArrayOperatorsMixin):
 
     def __init__(self, filtering: Filtering, first: Sequence[Index], progress: Progress) -> None:
         self.on_miss: Callable[[list[Index]], None] | None = None
-        self._filtering, self._planes = filtering, filtering.planes
+        self._filtering, self._planes = filtering, filtering.result_planes
         self._ready: dict[Index, np.ndarray] = {}  # replaced whole, never changed
         self.shape = self._planes.picture.shape
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
@@ -57,9 +69,7 @@ class PlaneStack(NDArrayOperatorsMixin):
         for number, index in enumerate(indices):
             share = progress_between(progress, number / count, (number + 1) / count)
             known = self._ready.get(index)
-            wanted[index] = (
-                self._filtering.plane(self._planes[index], share) if known is None else known
-            )
+            wanted[index] = self._filtering.plane(index, share) if known is None else known
             share(1)
         room = _KEPT_BYTES // wanted[indices[0]].nbytes
         older = [item for item in self._ready.items() if item[0] not in wanted]
@@ -87,12 +97,15 @@ class PlaneStack(NDArrayOperatorsMixin):
 
     def __deepcopy__(self, memo: Any) -> "PlaneStack":
         """A duplicated layer is as lazy, but has its own copy of the source."""
-        picture = self._planes.picture
+        picture = self._filtering.planes.picture
         if isinstance(picture.data, np.ndarray):
             picture = replace(picture, data=picture.data.copy())
         twin = copy.copy(self)
-        twin.on_miss, twin._planes = None, replace(self._planes, picture=picture)
-        twin._filtering = replace(self._filtering, planes=twin._planes, cache=LayerCache())
+        planes = replace(self._filtering.planes, picture=picture)
+        twin.on_miss, twin._filtering = (
+            None,
+            replace(self._filtering, planes=planes, cache=LayerCache()),
+        )
         return twin
 
     def __getitem__(self, key: Any) -> Any:

@@ -1,7 +1,7 @@
 """Slider ranges and first values that suit an image."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +29,22 @@ class Scales:
     grey_range: float
     typical_grey: float
     whole_greys: bool
+    sample: np.ndarray = field(compare=False)
 
     @classmethod
     def of(cls, source: Source) -> "Scales":
         picture = source.picture
-        values = np.array([0, 1]) if picture.is_labels else _grey_sample(source)
+        values = (
+            np.array([0, 1])
+            if picture.is_labels
+            else np.concatenate([_grey_sample(own) for own in source.channels or [source]])
+        )
         exact = float if values.dtype.kind == "f" else int
         darkest = exact(values.min())
         grey_range = min(exact(values.max()) - darkest, 1e250) or 1
         typical = max(float(np.median(values[:: values.size // 999 + 1])), grey_range / 100)
         space = picture.space_shape, picture.space_spacing, picture.space_unit
-        return cls(*space, darkest, grey_range, typical, picture.dtype.kind != "f")
+        return cls(*space, darkest, grey_range, typical, picture.dtype.kind != "f", values)
 
     @property
     def grey_step(self) -> float:

@@ -7,9 +7,7 @@ from typing import Any
 
 from .._io.picture import AXIS_NAMES
 from .._io.treefile import SUFFIX, TreeFile, damaged, read_tree_file
-from .._recipe import stored
-from .._recipe.base import Recipe
-from .._recipe.grey import AttributeRecipe
+from .._recipe.job import saved_recipe
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import layer_options
 from .samples import LayerData
@@ -38,23 +36,20 @@ def _layer(content: TreeFile, name: str) -> tuple[Any, dict[str, Any], str]:
     picture = content.planes.picture
     layer_type = "labels" if picture.is_labels else "image"
     data = picture.data.astype(picture.dtype.newbyteorder("="), copy=False)
+    is_rgb = picture.axes[-1] == "S" and picture.shape[-1] in (3, 4) and data.ndim > 2
+    shown = slice(data.ndim - is_rgb)
     described = content.layer or {
-        "scale": picture.spacing,
-        "axis_labels": [AXIS_NAMES[letter] for letter in picture.axes],
-        "rgb": False,
+        "scale": picture.spacing[shown],
+        "units": [unit or "pixel" for unit in picture.units[shown]],
+        "axis_labels": [AXIS_NAMES[letter] for letter in picture.axes[shown]],
+        **({} if picture.is_labels else {"rgb": is_rgb}),
     }
     options = {"name": name, **layer_options(described, data, layer_type)}
 
-    cache = LayerCache()
-    if content.recipe is None:
-        tree = content.structures[0]
-        recipe: Recipe = AttributeRecipe(connectivity=tree.connectivity, dark=tree.dark)
-    else:
-        recipe = stored.from_dict(content.recipe)
-    recipe = replace(recipe, axes=picture.axes)
+    cache, recipe = LayerCache(), saved_recipe(content)
     cache.remember(recipe)
     cache.axes = picture.axes
-    planes = recipe.planes(replace(picture, data=data))
+    planes = replace(content.planes, picture=replace(picture, data=data))
     for plane, tree in zip(planes, content.structures, strict=True):
         if recipe.built(tree, plane):
             cache.adopt(recipe, plane, tree)

@@ -11,10 +11,11 @@ from napari.layers import Labels, Layer
 from .._io.picture import Index, Plane
 from .._recipe import stored
 from .._recipe.base import Recipe
+from .._tree.threads import Progress
 from .plane_stack import PlaneStack
 from .runner import Runner
 from .source import RECIPE_KEY, Source
-from .stacking import insert_quietly, step_back
+from .stacking import insert_quietly, remove_quietly, step_back
 
 FOLLOWED_LOOK = ("colormap", "gamma", "contrast_limits")
 
@@ -25,11 +26,13 @@ class Output:
 
     role: str
     title: str
-    compute: Callable[[Any, Plane], np.ndarray]
+    compute: Callable[[Any, Plane, Progress], np.ndarray]
     layer_type: str = "image"
     look: dict[str, Any] = field(default_factory=dict)
     # The contrast is fitted to the result each time that this changes. None follows the source.
     own_contrast: Any = None
+    channel: int | None = None  # which of several source layers it stands for
+    recipe: Recipe | None = None  # that gives it, if not the panel's own
 
 
 @dataclass
@@ -55,6 +58,11 @@ class Results:
         found = {role: shown.layer() for role, shown in self._shown.items()}
         return {role: layer for role, layer in found.items() if layer in viewer.layers}
 
+    def drop_all_but(self, viewer: Any, roles: set[str]) -> None:
+        for role, layer in self.layers(viewer).items():
+            if role not in roles:
+                remove_quietly(viewer, layer)
+
     def keep(self, viewer: Any) -> "Results":
         """Hand these layers over to the user, and return the results that follow them."""
         self._finished, self._kept = True, None
@@ -68,8 +76,10 @@ class Results:
         """Put `data` in the output's layer and return it. A new layer goes over `origin`."""
         layer = self.layers(viewer).get(output.role)
         name = f"{origin.name} ({output.title})"
-        if layer is not None and not _can_hold(layer, data, output):
-            viewer.layers.remove(layer)
+        if layer is not None and not (
+            _can_hold(layer, data, output) and self._shown[output.role].origin() is origin
+        ):
+            remove_quietly(viewer, layer)
             layer = None
         if layer is None:
             layer = self._add(viewer, origin, data, output, {**source.placement, "name": name})
@@ -83,7 +93,7 @@ class Results:
                 layer.name = name
                 name = layer.name
         self._set_editable(layer)
-        layer.metadata[RECIPE_KEY] = stored.to_dict(recipe)
+        layer.metadata[RECIPE_KEY] = stored.to_dict(output.recipe or recipe)
         self._shown[output.role] = _Shown(
             weakref.ref(layer), weakref.ref(origin), name, output.own_contrast, source.placement
         )

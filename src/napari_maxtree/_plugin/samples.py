@@ -32,3 +32,7 @@ def retina() -> LayerData:
 
 def tissue() -> LayerData:
     return [(skimage.data.immunohistochemistry(), {"name": "tissue", "rgb": True}, "image")]
+
+
+def neuron() -> LayerData:
+    return [(_samples.neuron().image.astype("uint8"), {"name": "neuron"}, "labels")]

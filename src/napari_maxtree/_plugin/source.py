@@ -29,10 +29,12 @@ class Source:
     placement: dict[str, Any]  # where the picture lies, as a layer's keyword arguments
     look: dict[str, Any]
     cache: LayerCache
+    channels: tuple["Source", ...] = ()  # the layers, if it is made of several
+    previews: LayerCache | None = None  # where its structures go, if it is only a region
 
     @property
     def in_memory(self) -> bool:
-        return type(self.picture.data) is np.ndarray
+        return all(type(own.picture.data) is np.ndarray for own in self.channels or [self])
 
     def pixels_at(self, points: Any) -> np.ndarray:
         """The picture's pixels at rows of the layer's data coordinates. They may lie outside."""
@@ -69,8 +71,8 @@ def read_source(
     axes, units = axes + "S" * colour, units + [""] * colour
     # The user's word beats a guess, and a result has the axes that it was made with.
     chosen = cache.axes or state.get("metadata", {}).get(RECIPE_KEY, {}).get("axes")
-    if chosen and len(chosen) == len(axes):
-        axes, guessed = chosen, False
+    if chosen and chosen[len(axes) :] in ("", "C") and len(chosen) >= len(axes):
+        axes, guessed = chosen[: len(axes)], False
 
     if level is None or level >= len(levels):
         space = Picture.uncalibrated(levels[0], axes).space_axes

@@ -1,24 +1,50 @@
 """Where a new layer goes in the list, and what becomes of the layers under it."""
 
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from napari.layers import Image, Labels
+
+OVERLAY_KEY = "napari-maxtree-overlay"  # marks a layer that is a pointer, not data
+rearranging: list[Any] = []
 
 # For each layer that has stepped back: the setting, its two values, and the layers that cover it.
 _covered: "weakref.WeakKeyDictionary[Any, tuple[str, Any, Any, weakref.WeakSet[Any]]]"
 _covered = weakref.WeakKeyDictionary()
 
 
+@contextmanager
+def _same_selection(layers: Any) -> Iterator[None]:
+    """napari selects a new layer for a moment, which no panel must follow."""
+    selected = list(layers.selection)
+    rearranging.append(layers)
+    try:
+        yield
+        layers.selection = [layer for layer in selected if layer in layers]
+    finally:
+        rearranging.pop()
+
+
 def insert_quietly(viewer: Any, layer: Any, over: Any = None) -> None:
     """Add a layer and leave the selection as it is. An image goes under any other channels."""
-    layers, selected = viewer.layers, list(viewer.layers.selection)
+    layers = viewer.layers
     place = len(layers)
     if isinstance(layer, Image) and over in layers:
         above = range(layers.index(over) + 1, len(layers))
         place = next((i for i in above if layers[i].blending == "additive"), place)
-    layers.insert(place, layer)
-    layers.selection = selected
+        place = layers.index(over) + 1 if over.blending == "additive" else place
+    with _same_selection(layers):
+        layers.insert(place, layer)
+
+
+def remove_quietly(viewer: Any, layer: Any) -> None:
+    if layer in viewer.layers.selection:
+        viewer.layers.remove(layer)
+    else:
+        with _same_selection(viewer.layers):
+            viewer.layers.remove(layer)
 
 
 def step_back(viewer: Any, under: Any, result: Any) -> None:

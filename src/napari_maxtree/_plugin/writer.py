@@ -42,12 +42,12 @@ def _content(data: Any, meta: dict[str, Any], layer_type: str) -> TreeFile:
     checks.memory(np.prod(picture.shape, dtype=object) * (16 + picture.dtype.itemsize), "Saving")
     picture = replace(picture, data=np.asarray(picture.data))
 
-    recipe = next(reversed(cache.recipes.values()), None)
-    if recipe is None and RECIPE_KEY in metadata:
-        recipe = stored.from_dict(metadata[RECIPE_KEY])
-    if recipe is None or (recipe.axes and len(recipe.axes) != len(picture.axes)):
-        recipe = AttributeRecipe()
-    recipe = replace(recipe, axes=picture.axes)
+    made_with = [stored.from_dict(metadata[RECIPE_KEY])] if RECIPE_KEY in metadata else []
+    known = [AttributeRecipe(), *made_with, *cache.recipes.values()]
+    recipe = [r for r in known if r.storable and len(r.axes or picture.axes) == len(picture.axes)][
+        -1
+    ]
+    recipe = replace(recipe, axes=recipe.axes if recipe.kind == "colour" else picture.axes)
     if getattr(recipe, "connectivity_map", None):  # another layer, which the file cannot hold
         recipe = replace(recipe, connectivity_map=None)  # type: ignore[call-arg]
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._io.picture import Picture, Plane, Planes, check_axes
 from .._io.tables import Table
 from .._tree import checks
-from .._tree.threads import Progress, progress_between
+from .._tree.threads import Progress, no_progress, progress_between
 from .spectrum import Spectrum
 
 
@@ -30,6 +30,8 @@ class Recipe(ABC):
     kind: ClassVar[str]
     command: ClassVar[str]
     measures: ClassVar[bool] = True  # whether it has objects and spectra
+    storable: ClassVar[bool] = True  # whether .maxtree files hold its structures
+    build_settings: ClassVar[tuple[str, ...]] = ()  # those that a stored structure fixes
 
     axes: str | None = option(
         None,
@@ -39,6 +41,8 @@ class Recipe(ABC):
     connectivity: int = option(
         1, "Which pixels touch: 1 across faces, 2 across edges too, 3 across a voxel's corners too."
     )
+
+    physical: bool = option(False, "Sizes are in the image's physical units, not in pixels.")
 
     def __post_init__(self) -> None:
         hints = typing.get_type_hints(type(self))
@@ -86,7 +90,7 @@ class Recipe(ABC):
         return False
 
     @abstractmethod
-    def apply(self, structure: Any, plane: Plane) -> np.ndarray:
+    def apply(self, structure: Any, plane: Plane, progress: Progress = no_progress) -> np.ndarray:
         """The filtered plane."""
 
     @abstractmethod
@@ -95,6 +99,9 @@ class Recipe(ABC):
 
     def advice(self) -> str:
         """What the user should know of these settings."""
+        return ""
+
+    def objects_advice(self, labels: np.ndarray) -> str:
         return ""
 
     def objects_in(self, structure: Any, plane: Plane) -> tuple[np.ndarray, Table]:

@@ -17,11 +17,11 @@ from .._tree.criteria import Criterion, meeting
 from .._tree.hierarchy import Hierarchy
 from .._tree.intensity import steps
 from .._tree.maps import neighbourhood_map
-from .._tree.objects import OBJECTS, label_objects
+from .._tree.objects import OBJECTS, flat_hierarchy, label_objects
 from .._tree.rules import K_SOURCES, RULES, Contrast, apply_rule, passing
-from .._tree.threads import Progress
+from .._tree.threads import Progress, no_progress
 from .base import Recipe, describe_limits, option, typed
-from .objects import geometry_table
+from .objects import object_table
 from .spectrum import Spectrum
 
 
@@ -44,6 +44,7 @@ class AttributeRecipe(Recipe):
 
     kind: ClassVar[str] = "attribute"
     command: ClassVar[str] = "filter"
+    build_settings = ("connectivity", "dark", "join", "cut")
 
     dark: bool = option(False, "Filter dark objects on a bright ground, not bright ones.")
     attribute: str = option("area", "What is measured on each structure.", ATTRIBUTES)
@@ -67,7 +68,6 @@ class AttributeRecipe(Recipe):
     connectivity_map: str | None = option(
         None, "Another image, whose structures say which pixels belong together."
     )
-    physical: bool = option(False, "Sizes are in the image's physical units, not in pixels.")
     output: str = option(
         "kept", "The kept part of the image, or the removed part (top-hat).", ("kept", "removed")
     )
@@ -121,6 +121,8 @@ class AttributeRecipe(Recipe):
         )
 
     def built(self, structure: Any, plane: Plane) -> bool:
+        if not isinstance(structure, Hierarchy):
+            return False
         made = structure.connectivity, structure.dark, not structure.neighbours_nest
         return made == (self.connectivity, self.dark, self.is_mapped)
 
@@ -138,7 +140,9 @@ class AttributeRecipe(Recipe):
         """Each node's filtered grey value."""
         return apply_rule(tree, self.meeting(tree, picture), self.contrast, self.rule)
 
-    def apply(self, structure: Hierarchy, plane: Plane) -> np.ndarray:
+    def apply(
+        self, structure: Hierarchy, plane: Plane, progress: Progress = no_progress
+    ) -> np.ndarray:
         if plane.is_alpha:
             return plane.values
         result = structure.render(self.node_levels(structure, plane.picture))
@@ -150,7 +154,8 @@ class AttributeRecipe(Recipe):
         picture = plane.picture
         passes = passing(structure, self.meeting(structure, picture), self.contrast)
         labels, nodes = label_objects(structure, passes & (not plane.is_alpha), self.objects)
-        table = geometry_table(labels, nodes.size, picture, self.physical)
+        flat = flat_hierarchy(labels, np.concatenate([[0], structure.count[nodes]]))
+        table = object_table(flat, picture, self.physical)
         for name in ("mean", "std", "height", "mass"):
             table[name] = self.measure(structure, picture, name)[nodes]
         ends = structure.level[nodes], structure.grey(structure.peak[nodes])
@@ -170,6 +175,7 @@ class AttributeRecipe(Recipe):
         words += [f"k {self.k:g}{power}"] if self.k else []
         words += [self.rule] if self.rule != "subtractive" else []
         words += [f"{name} {r:g}" for name, r in (("join", self.join), ("cut", self.cut)) if r]
+        words += ["mapped"] if self.connectivity_map else []
         words += ["dark"] if self.dark else []
         words += ["removed part"] if self.output == "removed" else []
         return ", ".join(words)
@@ -184,6 +190,13 @@ class AttributeRecipe(Recipe):
                 "lies within k above it. Set an upper limit to remove it."
             )
         return ""
+
+    def objects_advice(self, labels: np.ndarray) -> str:
+        if not labels.all():
+            return ""
+        if any(ATTRIBUTES[name].is_rank for name, _, _ in self.criteria):
+            return "All peaks stand on the background, which passes too: label them as split."
+        return "The whole image passes: set an upper limit to leave the background out."
 
 
 def removed_part(image: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -8,26 +8,15 @@ import numpy as np
 from .._io.picture import AXIS_NAMES, Picture, Plane, Planes
 from .._io.tables import Table, concatenate, row_count, with_leading
 from .._tree import checks
-from .._tree.attributes import GEOMETRIC, measure
-from .._tree.geometry import centroids
-from .._tree.objects import flat_hierarchy
+from .._tree.features import geometry_table
+from .._tree.hierarchy import Hierarchy
 from .base import Recipe
 
 
-def geometry_table(labels: np.ndarray, count: int, picture: Picture, physical: bool) -> Table:
-    """The centroid, size and shape of each label from 1 to `count`."""
-    flat = flat_hierarchy(labels, count)
-    steps = picture.space_spacing if physical else (1.0,) * labels.ndim
-    table = {"label": np.arange(1, count + 1)}
-    for axis, centre, step in zip(picture.space_axes, centroids(flat), steps, strict=True):
-        table[f"centroid_{_axis_name(picture, axis)}"] = centre[1:] * step
-    for name, attribute in GEOMETRIC.items():
-        if labels.ndim in attribute.dimensions:
-            table[name] = measure(flat, name, attribute.spacing(picture.space_spacing, physical))[
-                1:
-            ]
-    table["unit"] = np.full(count, picture.length_unit(physical))
-    return table
+def object_table(flat: Hierarchy, picture: Picture, physical: bool) -> Table:
+    names = [_axis_name(picture, axis) for axis in picture.space_axes]
+    table = geometry_table(flat, names, picture.space_spacing, physical)
+    return table | {"length_unit": np.full(row_count(table), picture.length_unit(physical))}
 
 
 def plane_position(plane: Plane) -> dict[str, int]:

@@ -45,7 +45,7 @@ class Spectrum:
                 edges[bins.ravel()],
                 edges[bins.ravel() + 1],
             )
-        return with_leading(table | {"sum": self.sums.ravel()}, {"unit": self.unit})
+        return with_leading(table | {"sum": self.sums.ravel()}, {"length_unit": self.unit})
 
 
 def _lattice(values: np.ndarray, fine: bool) -> np.ndarray:

@@ -5,10 +5,14 @@ from typing import Any
 
 from .._tree import checks
 from .base import Recipe
+from .colour import ColourRecipe
 from .grey import AttributeRecipe
+from .width import WidthRecipe
 
 VERSION = 1
-KINDS: dict[str, type[Recipe]] = {recipe.kind: recipe for recipe in (AttributeRecipe,)}
+KINDS: dict[str, type[Recipe]] = {
+    recipe.kind: recipe for recipe in (AttributeRecipe, ColourRecipe, WidthRecipe)
+}
 
 
 def to_dict(recipe: Recipe) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def label_objects(
     if objects == "split":
         innermost = passes & (sum_over_subtrees(tree.parent, passes.astype(np.uint32)) == 1)
         passes = passes & (sum_over_subtrees(tree.parent, innermost.astype(np.uint32)) == 1)
-    labels = gather(_outermost(tree.parent, passes), tree.node_map)
+    labels = gather(outermost(tree.parent, passes), tree.node_map)
     if tree.ignored is not None:
         labels[tree.ignored.where] = 0
     return labels, number_in_scan_order(labels.ravel(), tree.parent.size) - 1
@@ -34,7 +34,7 @@ def component(tree: Hierarchy, node: int) -> np.ndarray:
     """The pixels of one node, as a mask."""
     chosen = np.zeros(tree.parent.size, bool)
     chosen[node] = True
-    return gather(_outermost(tree.parent, chosen) != 0, tree.node_map)
+    return gather(outermost(tree.parent, chosen) != 0, tree.node_map)
 
 
 def most_distinct(tree: Hierarchy, line: np.ndarray) -> int:
@@ -58,7 +58,7 @@ def ancestry(parent: np.ndarray, node: int) -> np.ndarray:
 
 
 @kernel
-def _outermost(parent: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def outermost(parent: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """For each node, 1 + its largest chosen ancestor or itself, or 0 if there is none."""
     owner = np.zeros(parent.size, np.int32)
     for node in range(parent.size):
@@ -81,9 +81,12 @@ def number_in_scan_order(labels: np.ndarray, largest: int) -> np.ndarray:
     return old[:found]
 
 
-def flat_hierarchy(labels: np.ndarray, count: int) -> Hierarchy:
-    """A root with a child for each label from 1 to `count`, so that the attributes apply."""
-    pixels = np.bincount(labels.ravel(), minlength=count + 1).astype(np.uint32)
+def flat_hierarchy(labels: np.ndarray, sizes: np.ndarray) -> Hierarchy:
+    """A root with a child for each label from 1, so that the attributes apply.
+
+    `sizes` counts the pixels of each label from 0.
+    """
+    pixels, count = sizes.astype(np.uint32), sizes.size - 1
     pixels[0] = labels.size
     level = np.arange(count + 1) > 0
     parent, blocks = np.zeros(count + 1, np.uint32), np.array([count + 1])

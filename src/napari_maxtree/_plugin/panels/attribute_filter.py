@@ -18,7 +18,7 @@ from ..tools.objects import ObjectsTool
 from ..tools.pointer import PointerTool
 from ..widgets.contrast import ContrastFields
 from ..widgets.criterion import CriterionFields, polarity_box
-from ..widgets.layout import Fold, describe_choices
+from ..widgets.layout import Fold, choice_box
 from ..widgets.spectrum_plot import SpectrumPlot
 from .live import LivePanel
 
@@ -40,10 +40,7 @@ class AttributeFilterPanel(LivePanel):
             choices=[("what is kept", "kept"), ("what is removed", "removed")],
             tooltip=AttributeRecipe.help("output"),
         )
-        self.objects = ComboBox(
-            label="Label", choices=list(OBJECTS), tooltip=AttributeRecipe.help("objects")
-        )
-        describe_choices(self.objects, list(OBJECTS.values()))
+        self.objects = choice_box("Label", AttributeRecipe.help("objects"), OBJECTS)
         self.plot = SpectrumPlot(self.viewer, 84, detailed=False)
         self.more_criteria, self.connections = MoreCriteria(self), ConnectionsTool(self)
         self.pointer = PointerTool(self, self._take_limit)
@@ -102,6 +99,10 @@ class AttributeFilterPanel(LivePanel):
 
     def _outputs(self, source: Source, recipe: AttributeRecipe) -> Sequence[Output]:
         return [filtered_output(source, recipe)]
+
+    def _refused(self) -> None:
+        self._measured = None
+        self.plot.show_spectrum(None)
 
     def _shown(self, recipe: AttributeRecipe) -> None:
         self.plot.show_limits([(recipe.low, recipe.high)])

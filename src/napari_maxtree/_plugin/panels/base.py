@@ -75,6 +75,9 @@ class LayerPanel(Container):
     def _stop(self) -> None:
         """Cancel was pressed."""
 
+    def _refused(self) -> None:
+        """The settings make no sense for the layer."""
+
     def _complete(self, source: Source) -> Source:
         """Add whatever other layers contribute."""
         return source
@@ -147,6 +150,7 @@ class LayerPanel(Container):
 
     def _switched(self) -> None:
         self.source = None
+        self._form = None
         self.layer_name.value = "none"
         self.say(_NO_LAYER)
         with self.quietly():
@@ -158,10 +162,12 @@ class LayerPanel(Container):
         self._refresh(asked=False)
 
     def _describe_layers(self) -> Source:
-        layer = self.follower.layer
-        cache = cache_of(layer)
+        return self._describe(self.follower.layer, cache_of(self.follower.layer).level)
+
+    @staticmethod
+    def _describe(layer: Any, level: int | None) -> Source:
         data, state, layer_type = layer.as_layer_data_tuple()
-        return read_source(data, state, layer_type, cache, cache.level)
+        return read_source(data, state, layer_type, cache_of(layer), level)
 
     def read_layer(self, new_layer: bool = False) -> Source | None:
         """Take a fresh look at the layer, and fit the fields to it."""
@@ -224,6 +230,8 @@ class LayerPanel(Container):
             self.activity.runner.cancel()  # its report would hide the message
             text = str(error).replace("low (", "“Keep from” (").replace("high (", "“Keep up to” (")
             self.say(text, problem=True)
+            if "above" not in text:  # limits that cross in mid-drag leave the rest as it is
+                self._refused()
             return None
         return recipe
 
@@ -231,7 +239,8 @@ class LayerPanel(Container):
         with self.quietly():
             if recipe.axes is not None and len(recipe.axes) == len(self.axes.value):
                 self.axes.value = recipe.axes
-            self.connectivity.value = min(recipe.connectivity, len(self.connectivity.choices))
+            most = len(self.connectivity.choices)
+            self.connectivity.value = min(recipe.connectivity or most, most)
             self._show_settings(recipe)
         self.changed_setting()
 

@@ -34,13 +34,15 @@ class LivePanel(LayerPanel):
     def _shown(self, recipe: Any) -> None:
         """A new result is on screen."""
 
-    def _arrange_live(self, fields: Sequence[Widget], extras: Sequence[Widget]) -> None:
+    def _arrange_live(
+        self, fields: Sequence[Widget], extras: Sequence[Widget], buttons: Sequence[Widget] = ()
+    ) -> None:
         self.keep.clicked.connect(self._keep)
         self.all_planes.clicked.connect(lambda: self._refilter(whole=True))
         self.follower.restyled.connect(self._restyled)
         self.follower.switched.connect(self._show_buttons)
         self.activity.idle.connect(self._show_buttons)
-        self._arrange(fields, [self.keep, self.all_planes], extras)
+        self._arrange(fields, [*buttons, self.keep, self.all_planes], extras)
         self._show_buttons()
 
     @property
@@ -83,7 +85,8 @@ class LivePanel(LayerPanel):
         if (recipe := self.recipe()) is None or self.source is None or results is None:
             return
         source = self.whole_source()
-        source.cache.remember(recipe)
+        if source.previews is None:
+            source.cache.remember(recipe)
         if source.picture.is_labels and not layers[0].visible:
             source.cache.doubt()  # undo on a hidden layer fires no event at all
         planes, outputs = recipe.planes(source.picture), self._outputs(source, recipe)
@@ -96,7 +99,13 @@ class LivePanel(LayerPanel):
                 share = progress_between(
                     source.cache.while_open(progress), i / len(outputs), (i + 1) / len(outputs)
                 )
-                filtering = Filtering(planes, recipe, source.cache, output.compute)
+                filtering = Filtering(
+                    planes,
+                    recipe,
+                    source.previews or source.cache,
+                    output.compute,
+                    output.channel is not None,
+                )
                 arrays.append(
                     PlaneStack(filtering, on_screen, share) if lazy else filtering.whole(share)
                 )
@@ -108,15 +117,25 @@ class LivePanel(LayerPanel):
             if not all(layer in self.viewer.layers for layer in layers):
                 return
             with self.follower.pause():
+                results.drop_all_but(self.viewer, {output.role for output in outputs})
                 for output, data in zip(outputs, arrays, strict=True):
-                    results.show(self.viewer, layers[0], source, recipe, output, data)
+                    results.show(
+                        self.viewer, layers[output.channel or 0], source, recipe, output, data
+                    )
             if results is self.results:
                 what = "Filtered the plane on screen" if lazy else "Filtered"
                 took = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
                 self.say(f"{what} in {took}. {recipe.advice()}")
                 self._shown(recipe)
 
-        key = whole, source.picture.shape, recipe.axes, recipe.build_key(source.picture)
+        key = (
+            whole,
+            source.picture.shape,
+            layers,
+            source.placement["translate"],
+            recipe.axes,
+            recipe.build_key(source.picture),
+        )
         self.activity.submit(results, work, deliver, key)
 
     def _restyled(self, layer: Any, setting: str) -> None:

@@ -1,20 +1,20 @@
 """The Tree explorer panel: the tree of a small image, a region or a profile, for teaching."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox
+from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Shapes
 
 from ..._io.picture import Picture, Plane
 from ..._recipe.grey import AttributeRecipe
 from ..._tree.attributes import ATTRIBUTES
-from ..._tree.objects import component
 from ..._tree.threads import Progress
-from ..diagram import Diagram, fates, nearest_drawn, tree_diagram
 from ..ranges import Scales
 from ..region import Region, drawn_shape, in_view, whole_plane
+from ..subjects import GraphSubject, TreeSubject, as_colour_recipe
 from ..tools.outline import Clicks, Outline
 from ..widgets.contrast import ContrastFields
 from ..widgets.criterion import CriterionFields, polarity_box
@@ -22,16 +22,14 @@ from ..widgets.diagram_plot import DiagramPlot, ProfilePlot, legend
 from ..widgets.layout import Fold
 from .base import LayerPanel
 
+_MOST_GRAPH_PIXELS = 1 << 16
+
 
 @dataclass(frozen=True, eq=False)
-class _Subject:
-    """The structure on show, and where it came from."""
-
+class _Shown:
     key: Any
     region: Region
-    plane: Plane
-    structure: Any
-    diagram: Diagram
+    subject: Any
 
 
 class TreeExplorerPanel(LayerPanel):
@@ -40,7 +38,14 @@ class TreeExplorerPanel(LayerPanel):
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
         self._live = False
-        self._subject: _Subject | None = None
+        self._shown: _Shown | None = None
+        self._borrowed: dict[str, Any] = {}  # settings of the Attribute filter with no field here
+        self.graph = CheckBox(
+            name="graph",
+            text="Colour graph of all channels",
+            tooltip="In place of one channel's tree.",
+        )
+        self.graph.changed.connect(self.changed_setting)
         self._view: Region | None = None
         self.region = ComboBox(
             name="region",
@@ -66,7 +71,16 @@ class TreeExplorerPanel(LayerPanel):
         self.plot.picked.connect(self.select_node)
         self.follower.scrolled.connect(self._redraw)
         self._arrange(
-            [self.region, self.dark, self.attribute, self.low, self.high, self.k, self.rule],
+            [
+                self.region,
+                self.graph,
+                self.dark,
+                self.attribute,
+                self.low,
+                self.high,
+                self.k,
+                self.rule,
+            ],
             [],
             [
                 self.plot,
@@ -78,20 +92,28 @@ class TreeExplorerPanel(LayerPanel):
 
     def _settings(self) -> dict[str, Any]:
         names = "dark", "attribute", "low", "high", "physical"
-        return {name: getattr(self, name).value for name in names} | self._contrast.settings()
+        return (
+            {name: getattr(self, name).value for name in names}
+            | self._contrast.settings()
+            | self._borrowed
+        )
 
     def _show_settings(self, recipe: AttributeRecipe) -> None:
         self.dark.value, self.physical.value = recipe.dark, recipe.physical
         self._criterion.set(*recipe.criteria[0])
         self._contrast.show_settings(recipe)
+        self._borrowed = {name: getattr(recipe, name) for name in ("also", "join", "cut")}
 
     def _adapt(self, scales: Scales, new_layer: bool) -> None:
         self._criterion.adapt(scales, new_layer)
         self._contrast.adapt(scales, new_layer)
+        self.graph.visible = coloured = bool(set("CS") & set(self.axes.value))
+        if new_layer or not coloured:
+            self.graph.value, self._borrowed = coloured and math.prod(scales.shape) <= 400, {}
 
     def _source_changed(self) -> None:
         self._stop()
-        self._subject = self._view = None
+        self._shown = self._view = None
         self.plot.show_diagram(None)
         self.profile.show_profile(None)
         if self.source is not None:
@@ -131,78 +153,102 @@ class TreeExplorerPanel(LayerPanel):
             return self._view
         return whole_plane(plane)
 
+    def _shown_recipe(self) -> Any:
+        recipe = self.recipe()
+        return as_colour_recipe(recipe) if recipe and self.graph.value else recipe
+
     def _redraw(self) -> None:
-        if not self._live or self.follower.paused or (recipe := self.recipe()) is None:
+        if not self._live or self.follower.paused:
             return
-        source, on_screen = self.whole_source(), self.plane_on_screen(recipe)
         try:
+            if (recipe := self._shown_recipe()) is None:
+                return
+            source, on_screen = self.whole_source(), self.plane_on_screen(recipe)
             region = self._region(on_screen)
+            if (
+                self.graph.value
+                and not region.line
+                and math.prod(region.shape) > _MOST_GRAPH_PIXELS
+            ):
+                raise ValueError(
+                    "A graph can be drawn only for a few hundred pixels. Zoom in and use the "
+                    "region in view, or draw a line or box."
+                )
         except ValueError as error:
+            self.activity.runner.cancel()
             self.say(str(error), problem=True)
             return
-        key, known = (region, self.structure_key()), self._subject
-        is_whole = region == whole_plane(on_screen)
+        key, known = (region, recipe.kind, self.structure_key()), self._shown
+        kind = GraphSubject if self.graph.value else TreeSubject
         if region.line:
             recipe = replace(recipe, connectivity=1)
 
-        def work(progress: Progress) -> tuple[_Subject, np.ndarray, Any]:
-            subject = known if known and known.key == key else None
-            if subject is None:
-                plane = on_screen if is_whole else _only_plane(recipe, region.cut(source.picture))
-                tree = (
-                    source.cache.structure(recipe, plane, progress)
-                    if is_whole
-                    else recipe.build(plane, progress)
-                )
-                subject = _Subject(key, region, plane, tree, tree_diagram(tree))
-            tree, picture = subject.structure, subject.plane.picture
-            after = tree.render(recipe.node_levels(tree, picture)) if region.line else None
-            return subject, fates(recipe, tree, picture), after
+        def find(progress: Progress) -> Any:
+            if region == whole_plane(on_screen):
+                return kind(source.cache.structure(recipe, on_screen, progress), on_screen)
+            plane = _only_plane(recipe, region.cut(source.picture))
+            return kind(recipe.build(plane, progress), plane)
+
+        def work(progress: Progress) -> tuple[_Shown, np.ndarray, Any]:
+            shown = known if known and known.key == key else _Shown(key, region, find(progress))
+            profile = shown.subject.profile(recipe) if region.line else (None, None)
+            return shown, shown.subject.fates(recipe), profile
 
         self.submit("diagram", work, self._show, key)
 
-    def _show(self, outcome: tuple[_Subject, np.ndarray, Any]) -> None:
-        subject, node_fates, after = outcome
-        if subject is not self._subject:
+    def _show(self, outcome: tuple[_Shown, np.ndarray, Any]) -> None:
+        shown, fates, profile = outcome
+        if shown is not self._shown:
             self.outline.clear()
-        self._subject = subject
-        self.plot.show_diagram(subject.diagram, node_fates, "Grey level")
-        self.profile.show_profile(None if after is None else subject.structure.image(), after)
-        whole = f"All {subject.diagram.nodes.size} nodes."
-        self.say(f"{subject.diagram.note or whole} Click a node, or a pixel in the image.")
+        self._shown, diagram = shown, shown.subject.diagram
+        self.plot.show_diagram(diagram, fates, shown.subject.height_label)
+        self.profile.show_profile(*profile)
+        whole = f"All {diagram.nodes.size} nodes."
+        also = " The filter's other criteria and connections apply too." * any(
+            self._borrowed.values()
+        )
+        self.say(f"{diagram.note or whole} Click a node, or a pixel in the image.{also}")
 
     def select_node(self, node: int) -> None:
-        if (subject := self._subject) is None or (recipe := self.recipe()) is None:
+        if self._shown is None or self.activity.busy or (recipe := self.recipe()) is None:
             return
-        tree, region, axes = subject.structure, subject.region, self.follower.layer.ndim
-        pixels = component(tree, node)
+        subject, region, axes = self._shown.subject, self._shown.region, self.follower.layer.ndim
+        pixels = subject.pixels(node)
+        shape = list(region.shape[:axes])
         if region.line:
-            mask = np.zeros(region.shape[:axes], bool)
+            mask = np.zeros(shape, bool)
             mask[tuple(np.array(region.line)[pixels].T)] = True
-            self.profile.mark(pixels, float(tree.level[node]))
+            self.profile.mark(
+                pixels, subject.diagram.y[np.searchsorted(subject.diagram.nodes, node)]
+            )
         else:
-            mask = pixels.reshape(region.shape[:axes])
+            mask = np.broadcast_to(self._over_layer(pixels), shape).copy()
         self.plot.ring(node)
         self.outline.show(mask, region.corner[:axes], filled=True)
-        value = recipe.measure(tree, subject.plane.picture, recipe.attribute)[node]
-        level = float(tree.level[node])
-        self.say(f"Level {level:g}, {recipe.attribute} {value:.4g}. {subject.diagram.note}")
+        recipe = as_colour_recipe(recipe) if isinstance(subject, GraphSubject) else recipe
+        self.say(f"{subject.describe(recipe, node)} {subject.diagram.note}")
+
+    def _over_layer(self, values: np.ndarray) -> np.ndarray:
+        """An array over the space axes, given the layer's other axes with a length of 1."""
+        space = self.whole_source().picture.space_axes
+        return np.expand_dims(
+            values, [a for a in range(self.follower.layer.ndim) if a not in space]
+        )
 
     def select_pixel(self, pixels: np.ndarray) -> None:
-        if (subject := self._subject) is None:
+        if self._shown is None:
             return
-        tree, region = subject.structure, subject.region
-        axes = pixels.shape[1]
-        pixels = pixels - region.corner[:axes]
+        subject, region = self._shown.subject, self._shown.region
+        pixels = pixels - region.corner[: pixels.shape[1]]
         if region.line:
             distances = np.abs(np.array(region.line) - pixels[0]).max(axis=1)
-            nodes = tree.node_map[distances <= min(distances.min(), 3)]
+            nodes = subject.node_map[distances <= min(distances.min(), 3)]
         else:
-            inside = ((pixels >= 0) & (pixels < region.shape[:axes])).all(axis=1)
-            nodes = tree.node_map.reshape(region.shape[:axes])[tuple(pixels[inside].T)]
+            pixels = pixels[:, self.whole_source().picture.space_axes]
+            inside = ((pixels >= 0) & (pixels < subject.node_map.shape)).all(axis=1)
+            nodes = subject.node_map[tuple(pixels[inside].T)]
         if nodes.size:
-            drawn = np.isin(np.arange(tree.parent.size), subject.diagram.nodes)
-            self.select_node(int(nearest_drawn(tree.parent, drawn)[nodes.max()]))
+            self.select_node(subject.drawn_node(int(nodes.max())))
 
 
 def _only_plane(recipe: Any, picture: Picture) -> Plane:

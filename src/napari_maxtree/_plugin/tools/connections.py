@@ -11,8 +11,20 @@ from ..follower import LayerWatch
 from ..panels.base import LayerPanel
 from ..ranges import Scales
 from ..source import Source
+from ..stacking import OVERLAY_KEY
 from ..widgets.layout import Fold
 from ..widgets.log_slider import LogSlider
+
+
+class _LayerBox(ComboBox):
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui keeps a choice by its text, which a renamed layer changes."""
+        chosen = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            self.value = chosen if chosen in self.choices else ""
+        if self.value != (chosen or ""):
+            self.changed.emit(self.value)
 
 
 class ConnectionsTool(Fold):
@@ -22,7 +34,7 @@ class ConnectionsTool(Fold):
         describe = AttributeRecipe.help
         self.join = LogSlider("zero", label="Join closer than", tooltip=describe("join"))
         self.cut = LogSlider("zero", label="Cut thinner than", tooltip=describe("cut"))
-        self.map = ComboBox(
+        self.map = _LayerBox(
             label="Map from layer", tooltip=describe("connectivity_map"), choices=self._layers
         )
         self._watch = LayerWatch(panel.viewer)
@@ -38,7 +50,9 @@ class ConnectionsTool(Fold):
         layers = [
             layer
             for layer in panel.viewer.layers
-            if isinstance(layer, Image | Labels) and panel.source_of(layer) is layer
+            if isinstance(layer, Image | Labels)
+            and panel.source_of(layer) is layer
+            and OVERLAY_KEY not in layer.metadata
         ]
         return [("none", ""), *((layer.name, layer.unique_id) for layer in layers)]
 

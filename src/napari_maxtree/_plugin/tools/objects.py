@@ -62,9 +62,7 @@ class ObjectsTool(Fold):
                 with panel.follower.pause():
                     insert_quietly(panel.viewer, layer)
             self.export.enabled = True
-            everything = count and labels.all()
-            hint = " The whole image passes: set “Keep up to” to leave the background out."
-            panel.say(f"{count:,} object{'s' * (count != 1)}." + (hint if everything else ""))
+            panel.say(f"{count:,} object{'s' * (count != 1)}. {recipe.objects_advice(labels)}")
 
         panel.submit("objects", work, deliver)
 

@@ -11,7 +11,7 @@ from napari.utils.colormaps import DirectLabelColormap
 from ..._io.picture import Index
 from ..panels.base import LayerPanel
 from ..source import shifted
-from ..stacking import insert_quietly
+from ..stacking import OVERLAY_KEY, insert_quietly, remove_quietly
 
 _COLOURS = {None: "transparent", 0: "transparent", 1: "#ffe600"}
 
@@ -36,6 +36,7 @@ class Outline:
                 self.clear()
                 colours = DirectLabelColormap(color_dict=_COLOURS)
                 layer = Labels(mask.view(np.uint8), name=self._name, colormap=colours, **placement)
+                layer.metadata[OVERLAY_KEY] = True
                 self._layer = weakref.ref(layer)
                 insert_quietly(panel.viewer, layer)
             else:
@@ -49,7 +50,7 @@ class Outline:
     def clear(self) -> None:
         if (layer := self.layer) is not None:
             with self._panel.follower.pause():
-                self._panel.viewer.layers.remove(layer)
+                remove_quietly(self._panel.viewer, layer)
 
 
 class Clicks:

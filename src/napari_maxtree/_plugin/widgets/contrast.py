@@ -9,7 +9,7 @@ from ..._tree.noise import suggested_k
 from ..._tree.rules import RULES
 from ..panels.base import LayerPanel
 from ..ranges import Scales
-from .layout import describe_choices
+from .layout import choice_box
 from .log_slider import LogSlider
 
 _POWERS = {0: "constant", 0.5: "photon noise (k·√h)", 1: "relative (k·h)"}
@@ -25,10 +25,12 @@ class ContrastFields:
         self.k = LogSlider("zero", name="k", label="Contrast k", tooltip=describe("k"))
         self.suggest = PushButton(text="Suggest", tooltip="Set k from the image's noise.")
         self.k.native.layout().addWidget(self.suggest.native)
-        self.rule = ComboBox(
-            name="rule", label="Rule", choices=list(RULES), tooltip=describe("rule")
+        self.rule = choice_box(
+            "Rule",
+            describe("rule"),
+            {name: rule.description for name, rule in RULES.items()},
+            name="rule",
         )
-        describe_choices(self.rule, [rule.description for rule in RULES.values()])
         self.k_power = ComboBox(
             label="k is",
             tooltip=describe("k_power"),

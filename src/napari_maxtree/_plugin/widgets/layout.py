@@ -1,6 +1,6 @@
 """Small pieces of layout."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
@@ -27,6 +27,12 @@ def note(**options: Any) -> Label:
     policy.setHeightForWidth(True)
     label.native.setSizePolicy(policy)
     return label
+
+
+def choice_box(label: str, tooltip: str, described: Mapping[str, str], **options: Any) -> ComboBox:
+    box = ComboBox(label=label, tooltip=tooltip, choices=list(described), **options)
+    describe_choices(box, list(described.values()))
+    return box
 
 
 def describe_choices(box: ComboBox, descriptions: Sequence[str]) -> None:

@@ -1,0 +1,20 @@
+"""Roughly how long a graph takes to build, fitted to benchmarks/graphs.py."""
+
+import math
+
+from .._tree.threads import thread_count
+from .patchwork import windows
+
+_SECONDS_AT_512_SQUARED = 2.4  # on one core, for three channels
+_GROWTH = 1.55
+
+
+def default_patch_size(ndim: int) -> int:
+    return 128 if ndim < 3 else 32
+
+
+def build_seconds(shape: tuple[int, ...], channels: int, patch_size: int | None) -> float:
+    patches = math.prod(len(windows((length,), patch_size)) for length in shape)
+    pixels = math.prod(min(patch_size or length, length) for length in shape)
+    each = _SECONDS_AT_512_SQUARED * (pixels / 512**2) ** _GROWTH + 2e-6 * pixels
+    return patches * each * (channels / 3) ** 2 * len(shape) / 2 / min(thread_count(), 8)

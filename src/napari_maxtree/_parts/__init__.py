@@ -1,0 +1,1 @@
+"""Width parts: a shape cut wherever its local width jumps."""

@@ -1,0 +1,218 @@
+"""The hierarchy of parts over the tolerance, and the parts at any one tolerance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from .._tree import checks
+from .._tree.build import neighbour_steps
+from .._tree.gather import gather
+from .._tree.hierarchy import Hierarchy
+from .._tree.jit import kernel
+from .._tree.objects import flat_hierarchy, number_in_scan_order, outermost
+from .._tree.threads import Progress, progress_between
+from .widths import widths_of
+
+SCALES = {
+    "linear": "Neighbours join if their widths differ by at most the tolerance.",
+    "log": "The same for the logarithms of the widths, which treats all sizes alike.",
+    "class": "Neighbours join if their widths lie between the same thresholds.",
+}
+
+
+@dataclass(eq=False)
+class Merges:
+    """Zones of one width are the leaves, and each other node is where two parts become one."""
+
+    widths: np.ndarray
+    zone_map: np.ndarray  # uint32: zones from 1 in scan order, and 0 on the background
+    zone_size: np.ndarray
+    contacts: np.ndarray  # rows of two zones and the number of pixel pairs between them
+    parent: np.ndarray  # parents first; the zones come last, in order, under a root of no part
+    tolerance: np.ndarray  # at which each node forms
+    _last: tuple[Any, Hierarchy] | None = field(default=None, repr=False)
+
+    @property
+    def nbytes(self) -> int:
+        own = sum(
+            array.nbytes for array in vars(self).copy().values() if isinstance(array, np.ndarray)
+        )
+        return own + (self._last[1].nbytes if self._last else 0)
+
+    def parts(self, tolerance: float, slivers: float = 0) -> Hierarchy:
+        """A root with a child for each part, numbered in scan order. The latest is kept."""
+        key = checks.non_negative("tolerance", tolerance), checks.non_negative("slivers", slivers)
+        last = self._last
+        if last is None or last[0] != key:
+            formed = self.tolerance <= tolerance * (1 + 1e-12)
+            part = outermost(self.parent, formed)[self.parent.size - self.zone_size.size :].copy()
+            part[0] = 0
+            if slivers:
+                part = _give_away_slivers(part, self.zone_size, self.contacts, slivers)
+            count = number_in_scan_order(part, int(part.max())).size
+            sizes = np.bincount(part, self.zone_size, count + 1)
+            last = self._last = key, flat_hierarchy(gather(part, self.zone_map), sizes)
+        return last[1]
+
+
+def check_classes(scale: str, thresholds: Any) -> np.ndarray:
+    checks.choice("scale", scale, SCALES)
+    edges = np.atleast_1d(np.asarray(() if thresholds is None else thresholds, float))
+    if (scale == "class") != bool(edges.size):
+        raise ValueError('The scale "class" needs thresholds of width, and no other takes them.')
+    if edges.ndim > 1 or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
+        raise ValueError(f"The thresholds must rise, but are {thresholds!r}.")
+    return edges
+
+
+def build_merges(
+    shapes: np.ndarray,
+    footprint: str,
+    scale: str,
+    thresholds: Sequence[float] | None,
+    connectivity: Any,
+    spacing: Any,
+    progress: Progress,
+) -> Merges:
+    classes = check_classes(scale, thresholds)
+    connectivity = checks.connectivity(
+        shapes.ndim if connectivity is None else connectivity, shapes.ndim
+    )
+    checks.index_range(tuple(length + 2 for length in shapes.shape))
+    widths = widths_of(shapes, footprint, spacing, progress_between(progress, 0, 0.5))
+
+    padded, zone = np.pad(widths, 1), np.zeros(np.add(shapes.shape, 2), np.uint32)
+    offsets = np.array(list(neighbour_steps(shapes.ndim, connectivity))) @ (
+        np.array(padded.strides) // 4
+    )
+    flat = padded.ravel(), np.pad(shapes, 1).ravel(), offsets[offsets < 0], zone.ravel()
+    zone_width, zone_size = _label_zones(*flat)
+    progress(0.7)
+    pairs, counts = _touching(*flat)
+    pairs, which = np.unique(pairs, return_inverse=True)
+    contacts = np.column_stack(
+        [pairs >> 32, pairs & 0xFFFFFFFF, np.bincount(which, counts).astype(int)]
+    )
+    progress(0.9)
+
+    narrow, wide = np.sort(zone_width[contacts[:, :2]], axis=1).T
+    if scale == "class":
+        same = np.searchsorted(classes, narrow, "right") == np.searchsorted(classes, wide, "right")
+        jump = np.where(same, 0, math.inf)
+    else:
+        jump = np.log(wide / narrow) if scale == "log" else (wide - narrow).astype(float)
+    order = np.argsort(jump, kind="stable")
+    parent, tolerance = _merge_in_order(contacts[order, :2], jump[order], zone_size.size)
+    zone_map = zone[(slice(1, -1),) * shapes.ndim].copy()
+    widths.flags.writeable = False
+    return Merges(widths, zone_map, zone_size, contacts, parent, tolerance)
+
+
+def _give_away_slivers(
+    part: np.ndarray, size: np.ndarray, contacts: np.ndarray, least: float
+) -> np.ndarray:
+    """Each sliver joins the larger part that it touches most, working inwards from those parts.
+
+    Slivers that reach none join each other.
+    """
+    is_sliver = np.bincount(part, size) < least
+    owner = np.arange(is_sliver.size)
+    ends = part[contacts[:, :2]]
+    own, other, pairs = np.concatenate(
+        [np.c_[ends, contacts[:, 2]], np.c_[ends[:, ::-1], contacts[:, 2]]]
+    ).T
+    while True:
+        own, other, pairs = (
+            column[is_sliver[own] & (own != other)] for column in (own, other, pairs)
+        )
+        settled = ~is_sliver[other]
+        if not settled.any():
+            break
+        keys, which = np.unique(own[settled] << 32 | owner[other[settled]], return_inverse=True)
+        keys = keys[np.lexsort((np.bincount(which, pairs[settled]), keys >> 32))]
+        best = keys[np.r_[np.diff(keys >> 32) != 0, True]]
+        owner[best >> 32], is_sliver[best >> 32] = best & 0xFFFFFFFF, False
+    _, cluster = connected_components(coo_array((pairs, (own, other)), (owner.size,) * 2), False)
+    return np.where(part > 0, cluster[owner[part]] + 1, 0).astype(np.int32)
+
+
+@kernel
+def _label_zones(
+    widths: np.ndarray, shapes: np.ndarray, earlier: np.ndarray, zone: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill `zone` by union-find, and return each zone's width and size, after the background's."""
+    for pixel in range(widths.size):
+        if widths[pixel]:
+            root = zone[pixel] = pixel
+            for offset in earlier:
+                other = pixel + offset
+                if (
+                    widths[other] == widths[pixel]
+                    and zone[other] != root
+                    and shapes[other] == shapes[pixel]
+                ):
+                    while zone[other] != other:
+                        zone[other] = zone[zone[other]]
+                        other = zone[other]
+                    zone[max(root, other)] = zone[pixel] = min(root, other)
+                    root = min(root, other)
+    width, size = [0], [0]
+    for pixel in range(widths.size):
+        if widths[pixel]:
+            if zone[pixel] == pixel:
+                zone[pixel] = len(width)
+                width.append(widths[pixel])
+                size.append(0)
+            else:
+                zone[pixel] = zone[zone[pixel]]
+            size[zone[pixel]] += 1
+    return np.array(width), np.array(size)
+
+
+@kernel
+def _touching(
+    widths: np.ndarray, shapes: np.ndarray, earlier: np.ndarray, zone: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of zones, packed in one number, with counts. A small hash table merges most repeats."""
+    recent = np.zeros(1 << 14, np.int64)
+    pairs: list[Any] = [0]
+    counts = [0]
+    for pixel in range(widths.size):
+        if widths[pixel]:
+            own = np.int64(zone[pixel])
+            for offset in earlier:
+                other = np.int64(zone[pixel + offset])
+                if other != own and shapes[pixel + offset] == shapes[pixel]:
+                    pair = min(own, other) << 32 | max(own, other)
+                    slot = (min(own, other) * 7919 + max(own, other)) & recent.size - 1
+                    if pairs[recent[slot]] != pair:
+                        recent[slot] = len(pairs)
+                        pairs.append(pair)
+                        counts.append(0)
+                    counts[recent[slot]] += 1
+    return np.array(pairs)[1:], np.array(counts)[1:]
+
+
+@kernel
+def _merge_in_order(
+    ends: np.ndarray, jumps: np.ndarray, zones: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Kruskal's algorithm. Merges are numbered downward from the zones, so parents come first."""
+    parent, tolerance = np.zeros(2 * zones, np.uint32), np.full(2 * zones, np.inf)
+    tolerance[zones + 1 :] = 0
+    top, node = np.arange(2 * zones), zones
+    for edge, jump in enumerate(jumps):
+        a, b = ends[edge, 0] + zones, ends[edge, 1] + zones
+        while top[a] != a or top[b] != b:
+            top[a], top[b] = top[top[a]], top[top[b]]
+            a, b = top[a], top[b]
+        if a != b:
+            node -= 1
+            parent[a] = parent[b] = top[a] = top[b] = node
+            tolerance[node] = jump
+    return parent, tolerance

@@ -1,0 +1,195 @@
+"""Local width: 1 + the radius of the largest footprint that fits the shape and covers the pixel.
+
+The inscribed footprints are spread one axis at a time, largest first. What is left of a
+footprint's radius at a pixel is its budget; a smaller footprint with no more budget than a larger
+one had there can add nothing, and is dropped.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._tree import checks
+from .._tree.jit import kernel
+from .._tree.threads import Progress, even_ranges, progress_between, run_all
+from .radii import SLACK, inscribed_radii
+
+FOOTPRINTS = {"ball": "A disc or ball.", "box": "A square or cube."}
+_ABSENT_AXIS = 1e6  # the step along an axis that is only there to make three
+_SLAB = 32
+
+
+def shapes_in(image: Any, labels: bool) -> np.ndarray:
+    """The image as uint8 for a mask, or as int32 for labels."""
+    array = checks.image_array(image)
+    if array.ndim > 3:
+        raise ValueError(f"Widths need at most 3 axes of space, and this image has {array.ndim}.")
+    if labels and array.dtype.kind not in "biu":
+        raise TypeError(f"Labels must be whole numbers, not {array.dtype}.")
+    if labels:
+        values, ranks = np.unique(array, return_inverse=True)
+        return np.where(values[ranks] != 0, ranks + 1, 0).astype(np.int32).reshape(array.shape)
+    inside = array.view(np.uint8) != 0 if array.dtype == bool else array != 0
+    if array.dtype != bool and not (array[inside] == array.flat[np.argmax(inside)]).all():
+        raise ValueError(
+            "This is a grey image, not a mask: it has more than two values. Threshold it first, "
+            "or say that it holds labels."
+        )
+    return np.ascontiguousarray(inside).view(np.uint8)
+
+
+def widths_of(shapes: np.ndarray, footprint: str, spacing: Any, progress: Progress) -> np.ndarray:
+    checks.choice("footprint", footprint, FOOTPRINTS)
+    spacing = checks.spacing(spacing, shapes.ndim)
+    ball, steps, shape = (
+        footprint == "ball",
+        [s / min(spacing) for s in spacing],
+        list(shapes.shape),
+    )
+    while len(shape) < 3:
+        shape.insert(1, 1)
+        steps.insert(1, _ABSENT_AXIS)
+    sides = steps[0], steps[1], steps[2]
+    radii = inscribed_radii(shapes.reshape(shape), sides, ball, progress_between(progress, 0, 0.4))
+
+    slabs = even_ranges(shape[0], -(-shape[0] // _SLAB))
+    found = run_all(lambda ends: _centres(radii, *ends, sides), slabs, radii.size)
+    # Isotropic budgets are whole numbers, which narrower floats hold exactly and faster.
+    whole = set(sides) <= {1, _ABSENT_AXIS} and max(len(first) for first, _ in found) < 2000
+    widths = np.minimum(radii, 0, out=radii)
+    widths += 1
+
+    def spread(ends: tuple[int, int]) -> None:
+        own = widths[slice(*ends)]
+        budgets = np.full((2, own.size), -1, np.float32 if whole else np.float64)
+        stamps, lists = np.zeros((2, own.size), np.int32), np.empty((2, own.size + 1), np.uint32)
+        near = [
+            centres
+            for (start, stop), centres in zip(slabs, found, strict=True)
+            if max(start - ends[1] + 1, ends[0] - stop + 1) * sides[0] < len(centres[0])
+        ]
+        _spread(*_largest_first(near), ends[0], sides, ball, budgets, stamps, lists, own)
+
+    run_all(spread, slabs, widths.size, progress_between(progress, 0.5, 1))
+    return widths.reshape(shapes.shape)
+
+
+def _largest_first(slabs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of several slabs, and for each run of them its radius and where it ends."""
+    offsets = np.cumsum([0] + [len(centres) for _, centres in slabs])
+    runs = [
+        np.column_stack([np.arange(len(first) - 1), first[:-1] + offset, first[1:] + offset])
+        for (first, _), offset in zip(slabs, offsets, strict=False)
+    ]
+    table = np.concatenate(runs)
+    return table[np.argsort(-table[:, 0], kind="stable")], np.concatenate([c for _, c in slabs])
+
+
+@kernel
+def _centres(
+    radii: np.ndarray, start: int, stop: int, steps: tuple[float, float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each radius starts in the list, and the list of (z, y, x) sorted by radius.
+
+    A footprint that lies inside its neighbour's is left out.
+    """
+    depth, height, width = radii.shape
+    gain = [np.int32(np.ceil(step - SLACK)) for step in steps]
+    own = np.zeros((stop - start, height, width), np.int32)
+    first = np.zeros(max(radii[start:stop].max(), 0) + 3, np.int64)
+    for z in range(start, stop):
+        for y in range(height):
+            row, kept = radii[z, y], own[z - start, y]
+            back, front = radii[max(z - 1, 0), y], radii[min(z + 1, depth - 1), y]
+            above, below = radii[z, max(y - 1, 0)], radii[z, min(y + 1, height - 1)]
+            for x in range(width):
+                if row[x] > 0:
+                    rival = max(max(back[x], front[x]) - gain[0], max(above[x], below[x]) - gain[1])
+                    rival = max(
+                        rival, max(row[max(x - 1, 0)], row[min(x + 1, width - 1)]) - gain[2]
+                    )
+                    kept[x] = row[x] * (rival < row[x])
+                    first[kept[x] + 2] += 1
+    first[2] = 0
+    first = np.cumsum(first)
+    centres = np.empty((first[-1], 3), np.int32)
+    for z in range(start, stop):
+        for y in range(height):
+            for x, radius in enumerate(own[z - start, y]):
+                if radius:
+                    at = first[radius + 1]
+                    centres[at, 0], centres[at, 1], centres[at, 2] = z, y, x
+                    first[radius + 1] += 1
+    return first[:-1], centres
+
+
+@kernel
+def _spread(
+    runs: np.ndarray,
+    centres: np.ndarray,
+    first_plane: int,
+    steps: tuple[float, float, float],
+    ball: bool,
+    budgets: np.ndarray,
+    stamps: np.ndarray,
+    lists: np.ndarray,
+    widths: np.ndarray,
+) -> None:
+    """Raise a slab of `widths`. Each of the first two passes has its own axis last in memory."""
+    depth, height, width = widths.shape
+    most = runs[0, 0] + 1
+    # What each offset from −most to most costs along the first two axes.
+    costs = np.empty((2, 2 * most + 1), budgets.dtype)
+    for axis in range(2):
+        for offset in range(-most, most + 1):
+            costs[axis, offset + most] = (offset * steps[axis]) ** 2 * ball
+
+    def reach(budget: Any, axis: int) -> int:
+        return int((np.sqrt(np.float64(budget)) + SLACK) / steps[axis])
+
+    def along(
+        axis: int, line: Any, at: Any, length: int, budget: Any, radius: int, listed: int
+    ) -> int:
+        far = reach(budget, axis)
+        start, stop = max(at - far, 0), min(at + far + 1, length)
+        best = budgets[axis, line + start : line + max(stop, start)]
+        cost = costs[axis, start - at + most :]
+        improves = False
+        for i in range(best.size):
+            improves |= budget - cost[i] > best[i]
+        if improves:
+            stamp = stamps[axis, line + start :]
+            for i in range(best.size):
+                left = budget - cost[i]
+                better = left > best[i]
+                best[i] = max(left, best[i])
+                lists[axis, listed] = line + start + i
+                is_new = better & (stamp[i] != radius)
+                stamp[i] += is_new * (radius - stamp[i])
+                listed += is_new
+        return listed
+
+    columns = 0
+    for run in range(len(runs)):
+        radius = runs[run, 0]
+        whole_budget = budgets.dtype.type(radius * radius)
+        for centre in range(runs[run, 1], runs[run, 2]):
+            z, y, x = centres[centre, 0] - first_plane, centres[centre, 1], centres[centre, 2]
+            if max(-z, z - depth + 1) * steps[0] <= radius + SLACK:
+                columns = along(0, (y * width + x) * depth, z, depth, whole_budget, radius, columns)
+        if run + 1 < len(runs) and runs[run + 1, 0] == radius:
+            continue
+        rows = 0
+        for cell in lists[0, :columns]:
+            column, z = divmod(cell, np.uint32(depth))
+            y, x = divmod(np.uint32(column), np.uint32(width))
+            line = (np.int64(z) * width + np.int64(x)) * height
+            rows = along(1, line, np.int64(y), height, abs(budgets[0, cell]), radius, rows)
+        for cell in lists[1, :rows]:
+            column, y = divmod(cell, np.uint32(height))
+            z, x = divmod(np.uint32(column), np.uint32(width))
+            far = reach(abs(budgets[1, cell]), 2)
+            covered = widths[z, y, max(np.int64(x) - far, 0) : np.int64(x) + far + 1]
+            for i in range(covered.size):
+                covered[i] = max(covered[i], np.int32(radius + 1))
+        columns = 0

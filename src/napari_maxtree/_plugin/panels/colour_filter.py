@@ -1,0 +1,275 @@
+"""The Colour filter panel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, PushButton, SpinBox
+from qtpy.QtCore import QTimer
+
+from ..._graph.cost import build_seconds, default_patch_size
+from ..._graph.dag import GRAPH_ATTRIBUTES, RECONSTRUCTIONS, VARIANTS
+from ..._graph.encoding import CHANNELS, SPACES
+from ..._io.picture import Picture, Plane
+from ..._recipe.colour import ColourRecipe
+from ..._tree.threads import Progress
+from ..cache import LayerCache
+from ..channels import Cropped, stack
+from ..ranges import Scales, Span
+from ..region import Region, in_view
+from ..results import Output
+from ..source import Source, shifted
+from ..widgets.criterion import CriterionFields, polarity_box
+from ..widgets.layout import Fold, choice_box, note
+from ..widgets.log_slider import LogSlider
+from .live import LivePanel
+
+_PATIENCE = 10  # the seconds that an exact graph may take before patches are picked
+_PREVIEW_PIXELS = 1 << 18
+_PLAIN_FIELDS = (
+    "dark", "keep_fraction", "reconstruction", "space", "variant", "levels", "physical",
+    "shared_threshold",
+)  # fmt: skip
+
+
+class ColourFilterPanel(LivePanel):
+    recipe_type = ColourRecipe
+    takes_several_layers = True
+
+    def __init__(self, napari_viewer: Any = None) -> None:
+        super().__init__(napari_viewer)
+        describe = ColourRecipe.help
+        self._region: Region | None = None
+        self._previews = LayerCache()  # apart, so that previews never push out a slow graph
+        self.channel_axis = ComboBox(
+            name="channel_axis", label="Channels", choices=self._axis_choices, visible=False,
+            tooltip="The axis that holds the channels.",
+        )  # fmt: skip
+        self.dark = polarity_box(self)
+        self._criterion = CriterionFields(GRAPH_ATTRIBUTES, self)
+        self.attribute, self.low, self.high = self._criterion.widgets
+        self.keep_fraction = LogSlider(
+            "high", label="Keep fraction", tooltip=describe("keep_fraction")
+        )
+        self.keep_fraction.set_span(Span(0.001, 1))
+        self.mode = ComboBox(
+            name="mode",
+            label="Mode",
+            choices=[("by size", "auto"), ("exact", "exact"), ("patches (approximate)", "patches")],
+            tooltip="An exact graph grows faster than the image. Patches cut large structures.",
+        )
+        self.estimate = note()
+        self.reconstruction = choice_box(
+            "Colours from", describe("reconstruction"), RECONSTRUCTIONS
+        )
+        self.space = choice_box("Space", describe("space"), SPACES)
+        self.variant = choice_box("Graph", describe("variant"), VARIANTS)
+        self.levels = LogSlider("high", label="Levels", tooltip=describe("levels"))
+        self.levels.set_span(Span(2, 256, whole=True))
+        self.patch_size = SpinBox(
+            label="Patch size", min=0, max=4096, step=16, tooltip=describe("patch_size")
+        )
+        self.patch_size.native.setSpecialValueText("automatic")
+        self.patch_size.native.setKeyboardTracking(False)
+        self.shared_threshold = CheckBox(
+            text="One threshold for all patches", tooltip=describe("shared_threshold")
+        )
+        self.preview = PushButton(
+            name="preview", text="Preview", tooltip="Filter only the region in view, until Run."
+        )
+        self._panning = QTimer(self.native)
+        self._panning.setSingleShot(True)
+        self._panning.setInterval(400)
+        self._panning.timeout.connect(self._follow_view)
+
+        experts = [self.keep_fraction, self.reconstruction, self.space, self.variant, self.levels]
+        experts += [self.patch_size, self.shared_threshold]
+        for field in (self.mode, *experts):
+            field.changed.connect(self.changed_setting)
+        self.physical.changed.connect(self._change_units)
+        self.channel_axis.changed.connect(self._choose_channels)
+        self.preview.clicked.connect(self._preview)
+        self.viewer.scene.camera.events.connect(self._view_moved)
+        self.experts = Fold("More settings", [*experts, self.physical, self.connectivity])
+        self._arrange_live(
+            [self.channel_axis, self.dark, self.attribute, self.low, self.high, self.mode],
+            [self.estimate, self.experts],
+            [self.preview],
+        )
+
+    # Channels
+
+    def _describe_layers(self) -> Source:
+        first = super()._describe_layers()
+        others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
+        if others:
+            return stack([first, *others])
+        picture = first.picture
+        short = [axis for axis, length in enumerate(picture.shape) if length in CHANNELS]
+        if (
+            not set("CS") & set(picture.axes)
+            and first.cache.axes is None
+            and len(picture.shape) > 2
+            and short
+        ):
+            return replace(first, picture=picture.with_channel_axis(short[0]))
+        return first
+
+    def _axis_choices(self, box: Any) -> list[tuple[str, int]]:
+        shape = self.source.picture.shape if self.source else ()
+        axes = [
+            (f"axis {axis - len(shape)} ({n} long)", axis)
+            for axis, n in enumerate(shape)
+            if n in CHANNELS
+        ]
+        return [("none", -1), *axes]
+
+    def _choose_channels(self, axis: int) -> None:
+        if self.source is not None and axis >= 0:
+            self.axes.value = self.source.picture.with_channel_axis(axis).axes
+
+    def _adapt(self, scales: Scales, new_layer: bool) -> None:
+        self._criterion.adapt(scales, new_layer)
+        if (source := self.source) is not None:
+            with self.channel_axis.changed.blocked():
+                self.channel_axis.reset_choices()
+                axis = source.picture.axes.find("C")
+                self.channel_axis.value = axis if axis in self.channel_axis.choices else -1
+            self.channel_axis.visible = not (source.channels or source.look.get("rgb"))
+
+    # Settings
+
+    def _settings(self) -> dict[str, Any]:
+        names = "attribute", "low", "high", *_PLAIN_FIELDS
+        settings = {name: getattr(self, name).value for name in names}
+        self.estimate.value = ""
+        picture = self.whole_source().picture
+        side = self.patch_size.value or default_patch_size(len(picture.space_axes))
+        exact, patches = (
+            build_seconds(picture.space_shape, picture.channel_count, s) for s in (None, side)
+        )
+        patched = self.mode.value == "patches" or (self.mode.value == "auto" and exact > _PATIENCE)
+        mode = f"Approximate, in patches of {side} pixels" if patched else "Exact"
+        where = " on the region in view" if self._region else ""
+        self.estimate.value = (
+            f"{mode}{where}: building takes {_roughly(patches if patched else exact)}."
+        )
+        return settings | {"patch_size": side if patched else None}
+
+    def _show_settings(self, recipe: ColourRecipe) -> None:
+        for name in _PLAIN_FIELDS:
+            getattr(self, name).value = getattr(recipe, name)
+        if recipe.keep_fraction is not None or (recipe.low, recipe.high) != (None, None):
+            self._criterion.set(recipe.attribute, recipe.low, recipe.high)
+        self.mode.value = "patches" if recipe.patch_size else "exact"
+        self.patch_size.value = recipe.patch_size or 0
+
+    def _change_units(self, physical: bool) -> None:
+        with self.quietly():
+            self._criterion.use_physical(physical)
+        self.changed_setting()
+
+    # Preview
+
+    def _source_changed(self) -> None:
+        self._region, self._previews = None, LayerCache()
+        self.mode.value = (
+            self.mode.value if self.source and "colour" in self.source.cache.recipes else "auto"
+        )
+
+    def _run(self) -> None:
+        self._region = None
+        super()._run()
+
+    def _preview(self) -> None:
+        self._region = None
+        if self.read_layer() and (recipe := self.recipe()):
+            try:
+                region = in_view(
+                    self.whole_source(),
+                    self.follower.layer,
+                    self.plane_on_screen(recipe),
+                    self.viewer,
+                )
+            except ValueError as error:
+                self.say(str(error), problem=True)
+                return
+            self._region = _preview_region(
+                region, self.whole_source().picture, self.viewer.dims.ndisplay
+            )
+            self._start()
+
+    def _view_moved(self) -> None:
+        if self._region is not None:
+            self._panning.start()
+
+    def _follow_view(self) -> None:
+        if self._region is not None and self.results and self.results.live:
+            self._preview()
+
+    def _complete(self, source: Source) -> Source:
+        if self._region is None or len(self._region.window) != len(source.picture.shape):
+            return source
+        self._previews.doubt()
+        picture = replace(source.picture, data=Cropped(source.picture.data, self._region.window))
+        corner = self._region.corner[: self.follower.layer.ndim]
+        return replace(
+            source,
+            picture=picture,
+            placement=shifted(source.placement, corner),
+            previews=self._previews,
+        )
+
+    # Results
+
+    def _outputs(self, source: Source, recipe: ColourRecipe) -> Sequence[Output]:
+        title = recipe.summary() + (", preview" if source.previews else "")
+        if not source.channels:
+            return [Output("result", title, recipe.apply, "image", source.look)]
+        last: dict[Any, np.ndarray] = {}
+
+        def channel(number: int, dtype: np.dtype) -> Any:
+            def compute(graph: Any, plane: Plane, progress: Progress) -> np.ndarray:
+                if (together := last.get(graph)) is None:
+                    together = recipe.apply(graph, plane, progress)
+                    last.clear()
+                    last[graph] = together
+                return together[..., number].astype(dtype)
+
+            return compute
+
+        return [
+            Output(
+                f"channel {i}", title, channel(i, own.picture.dtype), "image", own.look, channel=i
+            )
+            for i, own in enumerate(source.channels)
+        ]
+
+
+def _preview_region(in_view: Region, picture: Picture, ndisplay: int) -> Region:
+    """The middle of the view, small enough to be quick. A slice gets a few more on each side."""
+    window = [(0, length) for length in picture.shape]
+    side = int(_PREVIEW_PIXELS ** (1 / len(picture.space_axes)))
+    for axis in picture.space_axes:
+        start, stop = in_view.window[axis]
+        half = (
+            4
+            if stop - start == 1
+            else side // 2
+            if ndisplay == 3 or len(picture.space_axes) < 3
+            else 90
+        )
+        middle = (start + stop) // 2
+        limits = (0, picture.shape[axis]) if stop - start == 1 else (start, stop)
+        window[axis] = max(middle - half, limits[0]), min(middle + half + 1, limits[1])
+    return Region(tuple(window))
+
+
+def _roughly(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60), ("seconds", 1)):
+        if seconds >= 1.5 * length:
+            count = seconds / length
+            return f"about {round(count, -math.floor(math.log10(count))):.0f} {unit}"
+    return "about a second"

@@ -1,0 +1,111 @@
+"""The colour filter's recipe."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._graph.dag import GRAPH_ATTRIBUTES, RECONSTRUCTIONS, VARIANTS
+from .._graph.encoding import CHANNELS, SPACES, Encoding, check_levels
+from .._graph.patchwork import Patchwork, build_patchwork, check_fraction, check_patch_size
+from .._io.picture import Picture, Plane, Planes
+from .._tree import checks
+from .._tree.threads import Progress, no_progress
+from .base import Recipe, describe_limits, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColourRecipe(Recipe):
+    """Filter all of an image's channels together, with a component-graph."""
+
+    kind: ClassVar[str] = "colour"
+    command: ClassVar[str] = "colour"
+    measures: ClassVar[bool] = False
+    build_settings = ("connectivity", "dark", "variant", "levels", "space", "patch_size")
+
+    dark: bool = option(False, "Filter dark objects on a bright ground, not bright ones.")
+    attribute: str = option("area", "What is measured on each structure.", GRAPH_ATTRIBUTES)
+    low: float | None = option(None, "Structures that measure less than this are removed.")
+    high: float | None = option(None, "Structures that measure more than this are removed.")
+    keep_fraction: float | None = option(
+        None, "Keep only this fraction of the structures, the largest."
+    )
+    reconstruction: str = option("principal", "What colour a removed pixel takes.", RECONSTRUCTIONS)
+    variant: str = option("observed", "Which components are nodes of the graph.", VARIANTS)
+    levels: int | None = option(None, "First quantise each channel to this many levels.")
+    space: str = option("rgb", "The channels as they are, or saturation and value.", SPACES)
+    patch_size: int | None = option(
+        None,
+        "Blend overlapping patches of this side: approximate, and much faster on large images.",
+    )
+    shared_threshold: bool = option(
+        False, "One threshold for the kept fraction, not one for each patch."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.limits(self.low, self.high)
+        check_fraction(self.keep_fraction)
+        check_levels(self.levels)
+        check_patch_size(self.patch_size)
+
+    def planes(self, picture: Picture) -> Planes:
+        picture = picture.with_axes(self.axes)
+        return Planes(picture, tuple(sorted([*picture.space_axes, picture.channel_axis])))
+
+    def check_fits(self, picture: Picture) -> None:
+        super().check_fits(picture)
+        if picture.is_labels:
+            raise ValueError("Labels have no colours. Select an image.")
+        if picture.channel_count not in CHANNELS:
+            raise ValueError(
+                f"The colour filter takes {CHANNELS[0]} to {CHANNELS[-1]} channels, and this image "
+                f"has {picture.channel_count}."
+            )
+
+    def build_key(self, picture: Picture) -> Hashable:
+        shape = self.variant, self.levels, self.space, self.patch_size, picture.channel_axis
+        return self.connectivity, self.dark, *shape
+
+    def build(self, plane: Plane, progress: Progress) -> Patchwork:
+        encoding = Encoding.of(*plane.colours(), self.space, self.levels, self.dark)
+        return build_patchwork(encoding, self.connectivity, self.variant, self.patch_size, progress)
+
+    @classmethod
+    def of(cls, graph: Patchwork) -> "ColourRecipe":
+        """The settings that a graph was built with."""
+        encoding = graph.encoding
+        return cls(
+            connectivity=graph.dags[0].connectivity, dark=encoding.dark, variant=graph.variant,
+            levels=encoding.levels, space=encoding.space, patch_size=graph.patch_size,
+        )  # fmt: skip
+
+    def built(self, structure: Any, plane: Plane) -> bool:
+        picture = plane.picture
+        return isinstance(structure, Patchwork) and self.of(structure).build_key(
+            picture
+        ) == self.build_key(picture)
+
+    def pixel_limits(self, picture: Picture) -> list[float | None]:
+        volume = (
+            math.prod(picture.space_spacing) if self.physical and self.attribute == "area" else 1
+        )
+        return [limit and float(f"{limit / volume:.12g}") for limit in (self.low, self.high)]
+
+    def apply(
+        self, structure: Patchwork, plane: Plane, progress: Progress = no_progress
+    ) -> np.ndarray:
+        low, high = self.pixel_limits(plane.picture)
+        how = self.keep_fraction, self.reconstruction, not self.shared_threshold
+        result = structure.filter(self.attribute, low, high, *how, progress)
+        picture, axis = plane.picture, structure.encoding.channel_axis
+        if picture.channel_count < picture.shape[picture.channel_axis]:
+            return np.concatenate([result, plane.values.take([-1], axis)], axis, dtype=result.dtype)
+        return result
+
+    def summary(self) -> str:
+        words = [describe_limits(self.attribute, self.low, self.high)]
+        words += [] if self.keep_fraction is None else [f"top {100 * self.keep_fraction:g} %"]
+        return ", ".join(words + ["dark"] * self.dark + ["patches"] * bool(self.patch_size))

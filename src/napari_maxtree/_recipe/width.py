@@ -1,0 +1,136 @@
+"""The recipe for splitting by width."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._io.picture import Picture, Plane
+from .._io.tables import Table
+from .._parts.merges import SCALES, Merges, build_merges, check_classes
+from .._parts.parts import kept_mask, measure_parts, width_columns
+from .._parts.widths import FOOTPRINTS, shapes_in
+from .._tree import checks
+from .._tree.attributes import GEOMETRIC, applicable
+from .._tree.hierarchy import Hierarchy
+from .._tree.objects import number_in_scan_order
+from .._tree.threads import Progress, no_progress
+from .base import Recipe, describe_limits, option, typed
+from .objects import object_table
+from .spectrum import Spectrum
+
+
+def _numbers(given: Any) -> tuple[float, ...]:
+    if not isinstance(given, list | tuple):
+        raise TypeError(f"thresholds must be a list of numbers, not {given!r}.")
+    return tuple(typed("thresholds", value, float) for value in given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WidthRecipe(Recipe):
+    """Cut a mask into parts wherever its width jumps, and filter the parts."""
+
+    kind: ClassVar[str] = "width"
+    command: ClassVar[str] = "split"
+    storable: ClassVar[bool] = False
+
+    connectivity: int | None = option(None, Recipe.help("connectivity") + " Default: all.")  # type: ignore[assignment]
+    threshold: float | None = option(
+        None, "For a grey image: the shapes are its pixels above this."
+    )
+    dark: bool = option(False, "The shapes are the pixels at or below the threshold instead.")
+    labelled: bool = option(False, "The image holds labels, and different labels never join.")
+    footprint: str = option("ball", "What width is measured with.", FOOTPRINTS)
+    scale: str = option("linear", "How widths are compared.", SCALES)
+    thresholds: tuple[float, ...] = option(
+        (), "The widths at which each class begins.", parse=_numbers
+    )
+    tolerance: float = option(1, "The largest jump in width inside a part.")
+    slivers: float = option(0, "Parts of fewer pixels are given to the part that they touch most.")
+    attribute: str = option("area", "What is measured on each part.", GEOMETRIC)
+    low: float | None = option(None, "Parts that measure less than this are removed.")
+    high: float | None = option(None, "Parts that measure more than this are removed.")
+    output: str = option(
+        "kept", "The kept parts, every part's number, or the widths.", ("kept", "parts", "widths")
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.limits(self.low, self.high)
+        checks.non_negative("tolerance", self.tolerance)
+        checks.non_negative("slivers", self.slivers)
+        check_classes(self.scale, self.thresholds)
+        if self.labelled and self.threshold is not None:
+            raise ValueError("Labels take no threshold.")
+
+    def check_fits(self, picture: Picture) -> None:
+        if self.connectivity is not None:
+            super().check_fits(picture)
+        applicable(self.attribute, len(picture.space_axes))
+
+    def build_key(self, picture: Picture) -> Hashable:
+        proportions = tuple(step / min(picture.space_spacing) for step in picture.space_spacing)
+        mask = self.threshold, self.dark, self.labelled
+        return *mask, self.footprint, self.scale, self.thresholds, self.connectivity, proportions
+
+    def build(self, plane: Plane, progress: Progress) -> Merges:
+        values = plane.values
+        if self.threshold is not None:
+            limit = np.float64(self.threshold) if values.dtype.kind == "f" else self.threshold
+            values = values <= limit if self.dark else values > limit
+        how = self.footprint, self.scale, self.thresholds, self.connectivity
+        return build_merges(
+            shapes_in(values, self.labelled), *how, plane.picture.space_spacing, progress
+        )
+
+    def _parts(self, structure: Merges) -> Hierarchy:
+        return structure.parts(self.tolerance, self.slivers)
+
+    def _kept(self, structure: Merges, picture: Picture) -> np.ndarray:
+        wanted = [(self.attribute, self.low, self.high)]
+        return kept_mask(self._parts(structure), wanted, picture.space_spacing, self.physical)
+
+    def apply(
+        self, structure: Merges, plane: Plane, progress: Progress = no_progress
+    ) -> np.ndarray:
+        if self.output == "widths":
+            return structure.widths.copy()
+        if self.output == "parts":
+            return self._parts(structure).node_map.astype(np.int32)
+        kept = self._kept(structure, plane.picture)
+        return plane.values * kept if self.labelled else kept
+
+    def objects_in(self, structure: Merges, plane: Plane) -> tuple[np.ndarray, Table]:
+        """The kept parts."""
+        parts = self._parts(structure)
+        labels = parts.node_map.astype(np.int32) * self._kept(structure, plane.picture)
+        rows = number_in_scan_order(labels.ravel(), parts.count.size) - 1
+        table = object_table(parts, plane.picture, self.physical) | width_columns(structure, parts)
+        if self.labelled:
+            table["source_label"] = np.zeros(parts.count.size, plane.values.dtype)
+            table["source_label"][parts.node_map] = plane.values
+            table["source_label"] = table["source_label"][1:]
+        table = {name: column[rows] for name, column in table.items()}
+        return labels, table | {"label": np.arange(1, rows.size + 1)}
+
+    def spectrum(self, structure: Merges, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
+        parts, spacing, names = (
+            self._parts(structure),
+            plane.picture.space_spacing,
+            names or [self.attribute],
+        )
+        values = [measure_parts(parts, name, spacing, self.physical) for name in names]
+        weights = parts.count[1:] * (math.prod(spacing) if self.physical else 1.0)
+        return Spectrum.of(names, values, weights, plane.picture, self.physical)
+
+    def summary(self) -> str:
+        if self.output == "widths":
+            return "widths"
+        cut = "classes" if self.scale == "class" else f"tolerance {self.tolerance:g}"
+        return (
+            f"parts, {cut}"
+            if self.output == "parts"
+            else describe_limits(self.attribute, self.low, self.high)
+        )
