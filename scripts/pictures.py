@@ -11,10 +11,11 @@ from pathlib import Path
 import napari
 import numpy as np
 import skimage
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
+import napari_maxtree as mt
 from napari_maxtree._io.images import read_image
 
 DATA = Path(os.environ.get("NAPARI_MAXTREE_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -204,8 +205,29 @@ SCENES = {
     )
 }
 
+
+def invented_colours():
+    image, limit = skimage.data.immunohistochemistry(), 200
+    apart = np.stack([mt.area_closing(channel, limit) for channel in np.moveaxis(image, -1, 0)], -1)
+    together = mt.component_graph(image, dark=True).filter("area", limit)
+
+    def colours(picture):
+        return np.unique(picture.astype(int) @ [1 << 16, 1 << 8, 1])
+
+    sheet = Image.new("RGB", (3 * 520 - 8, 548), "white")
+    titles = "Original", f"Per channel, area {limit}", "Component-graph"
+    for i, (title, picture) in enumerate(zip(titles, (image, apart, together), strict=True)):
+        new = np.setdiff1d(colours(picture), colours(image)).size
+        sheet.paste(Image.fromarray(picture), (520 * i, 36))
+        text = f"{title}: {new:,} invented colour{'s' * (new != 1)}" if i else title
+        ImageDraw.Draw(sheet).text((520 * i, 6), text, "black", ImageFont.load_default(20))
+    sheet.save(FOLDER / "invented-colours.webp", quality=85)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
+    if not sys.argv[1:]:
+        invented_colours()
     for name in sys.argv[1:] or SCENES:
         viewer = napari.Viewer()
         viewer.window.resize(1440, 760)

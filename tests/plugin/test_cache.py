@@ -153,3 +153,27 @@ def test_quitting_during_a_build(how):
     done = subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
     assert (done.returncode, done.stdout) == (0, "building\n"), done.stderr
     assert "Traceback" not in done.stderr
+
+
+SWAP_LAYERS = """
+import napari, numpy
+from qtpy.QtTest import QTest
+
+viewer = napari.Viewer()
+viewer.add_image(numpy.random.default_rng(0).integers(0, 99, (9, 99, 99), "u1"))
+panel = viewer.window.add_plugin_dock_widget("napari-maxtree", "Attribute filter")[1]
+panel.run.native.click()
+while panel.activity.busy:
+    QTest.qWait(50)
+QTest.qWait(500)
+viewer.layers.clear()
+viewer.add_image(numpy.eye(99, dtype="u2"))
+QTest.qWait(500)
+"""
+
+
+def test_swapping_layers_after_a_run_does_not_crash():
+    assert (
+        subprocess.run([sys.executable, "-c", SWAP_LAYERS], timeout=180, check=False).returncode
+        == 0
+    )

@@ -8,6 +8,7 @@ one had there can add nothing, and is dropped.
 from typing import Any
 
 import numpy as np
+from numpy import uint64 as index
 
 from .._tree import checks
 from .._tree.jit import kernel
@@ -16,7 +17,7 @@ from .radii import SLACK, inscribed_radii
 
 FOOTPRINTS = {"ball": "A disc or ball.", "box": "A square or cube."}
 _ABSENT_AXIS = 1e6  # the step along an axis that is only there to make three
-_SLAB = 32
+_SLAB_PIXELS = 1 << 19  # so that the budgets stay in cache
 
 
 def shapes_in(image: Any, labels: bool) -> np.ndarray:
@@ -52,15 +53,15 @@ def widths_of(shapes: np.ndarray, footprint: str, spacing: Any, progress: Progre
     sides = steps[0], steps[1], steps[2]
     radii = inscribed_radii(shapes.reshape(shape), sides, ball, progress_between(progress, 0, 0.4))
 
-    slabs = even_ranges(shape[0], -(-shape[0] // _SLAB))
+    slabs = even_ranges(shape[0], min(-(-radii.size // _SLAB_PIXELS), shape[0]))
     found = run_all(lambda ends: _centres(radii, *ends, sides), slabs, radii.size)
     # Isotropic budgets are whole numbers, which narrower floats hold exactly and faster.
     whole = set(sides) <= {1, _ABSENT_AXIS} and max(len(first) for first, _ in found) < 2000
-    widths = np.minimum(radii, 0, out=radii)
-    widths += 1
+    widths = radii  # they are no longer needed
 
     def spread(ends: tuple[int, int]) -> None:
         own = widths[slice(*ends)]
+        np.greater_equal(own, 0, out=own)
         budgets = np.full((2, own.size), -1, np.float32 if whole else np.float64)
         stamps, lists = np.zeros((2, own.size), np.int32), np.empty((2, own.size + 1), np.uint32)
         near = [
@@ -143,33 +144,28 @@ def _spread(
     for axis in range(2):
         for offset in range(-most, most + 1):
             costs[axis, offset + most] = (offset * steps[axis]) ** 2 * ball
+    per_step = 1 / np.array(steps)
+    flat_widths = widths.ravel()
 
     def reach(budget: Any, axis: int) -> int:
-        return int((np.sqrt(np.float64(budget)) + SLACK) / steps[axis])
+        return int((np.sqrt(np.float64(abs(budget))) + SLACK) * per_step[axis])
 
+    # No slices here: counting their references would cost more than the work.
     def along(
-        axis: int, line: Any, at: Any, length: int, budget: Any, radius: int, listed: int
-    ) -> int:
+        axis: int, line: Any, at: Any, length: int, budget: Any, radius: int, listed: Any
+    ) -> Any:
         far = reach(budget, axis)
         start, stop = max(at - far, 0), min(at + far + 1, length)
-        best = budgets[axis, line + start : line + max(stop, start)]
-        cost = costs[axis, start - at + most :]
-        improves = False
-        for i in range(best.size):
-            improves |= budget - cost[i] > best[i]
-        if improves:
-            stamp = stamps[axis, line + start :]
-            for i in range(best.size):
-                left = budget - cost[i]
-                better = left > best[i]
-                best[i] = max(left, best[i])
-                lists[axis, listed] = line + start + i
-                is_new = better & (stamp[i] != radius)
-                stamp[i] += is_new * (radius - stamp[i])
-                listed += is_new
+        cell, offset = index(line + start), index(start - at + most)
+        for i in range(index(max(stop - start, 0))):
+            left = budget - costs[axis, offset + i]
+            if left > budgets[axis, cell + i]:
+                budgets[axis, cell + i], lists[axis, listed] = left, cell + i
+                listed += index(stamps[axis, cell + i] != radius)
+                stamps[axis, cell + i] = radius
         return listed
 
-    columns = 0
+    columns = index(0)
     for run in range(len(runs)):
         radius = runs[run, 0]
         whole_budget = budgets.dtype.type(radius * radius)
@@ -179,17 +175,19 @@ def _spread(
                 columns = along(0, (y * width + x) * depth, z, depth, whole_budget, radius, columns)
         if run + 1 < len(runs) and runs[run + 1, 0] == radius:
             continue
-        rows = 0
+        rows = index(0)
         for cell in lists[0, :columns]:
             column, z = divmod(cell, np.uint32(depth))
             y, x = divmod(np.uint32(column), np.uint32(width))
             line = (np.int64(z) * width + np.int64(x)) * height
-            rows = along(1, line, np.int64(y), height, abs(budgets[0, cell]), radius, rows)
+            rows = along(1, line, np.int64(y), height, budgets[0, cell], radius, rows)
         for cell in lists[1, :rows]:
             column, y = divmod(cell, np.uint32(height))
             z, x = divmod(np.uint32(column), np.uint32(width))
-            far = reach(abs(budgets[1, cell]), 2)
-            covered = widths[z, y, max(np.int64(x) - far, 0) : np.int64(x) + far + 1]
-            for i in range(covered.size):
-                covered[i] = max(covered[i], np.int32(radius + 1))
-        columns = 0
+            far, row = reach(budgets[1, cell], 2), (np.int64(z) * height + np.int64(y)) * width
+            # Only a budget that reaches a whole pixel further can add to this one.
+            budgets[1, cell] = max(budgets[1, cell], ((far + 1) * steps[2]) ** 2 - 0.5)
+            first, last = max(np.int64(x) - far, 0), min(np.int64(x) + far, width - 1)
+            for at in range(index(row + first), index(row + last + 1)):
+                flat_widths[at] = max(flat_widths[at], np.int32(radius + 1))
+        columns = index(0)

@@ -9,6 +9,7 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from .cache import free_on_removal
+from .gl_context import guard_gl_context
 from .results import FOLLOWED_LOOK
 from .source import PLACEMENT
 from .stacking import OVERLAY_KEY, rearranging
@@ -72,6 +73,7 @@ class Follower(LayerWatch):
         self._list, self._source_of, self._several = viewer.layers, source_of, several
         self.paused = False
         viewer.layers.events.removed.connect(free_on_removal)
+        guard_gl_context(viewer)
         viewer.dims.events.current_step.connect(self._scrolling)
 
     def _scrolling(self) -> None:

@@ -13,7 +13,7 @@ from .._tree.threads import CancelledError, Progress, no_progress
 @dataclass(eq=False)
 class _Job:
     slot: Hashable
-    key: Hashable
+    key: Any
     work: Callable[[Progress], Any]
     deliver: Callable[[Any], None]
     cancelled: bool = False
@@ -77,7 +77,7 @@ class Runner:
         slot: Hashable,
         work: Callable[[Progress], Any],
         deliver: Callable[[Any], None],
-        key: Hashable = None,
+        key: Any = None,
     ) -> None:
         """Queue `work` in place of any that waits in the same slot.
 

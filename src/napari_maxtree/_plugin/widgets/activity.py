@@ -42,7 +42,7 @@ class Activity:
         slot: Hashable,
         work: Callable[[Progress], Any],
         deliver: Callable[[Any], None],
-        key: Hashable = None,
+        key: Any = None,
     ) -> None:
         def deliver_and_rearm(outcome: Any) -> None:
             deliver(outcome)
