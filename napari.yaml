@@ -19,15 +19,27 @@ contributions:
     - id: napari-maxtree.split_by_width
       title: Split by width
       python_name: napari_maxtree._plugin.panels.split_by_width:SplitByWidthPanel
-    - id: napari-maxtree.read_maxtree
-      title: Open a layer with its tree
+    - id: napari-maxtree.batch
+      title: Batch
+      python_name: napari_maxtree._plugin.panels.batch:BatchPanel
+    - id: napari-maxtree.open_calibrated
+      title: Open with calibration
+      python_name: napari_maxtree._plugin.panels.open_calibrated:OpenCalibratedPanel
+    - id: napari-maxtree.read
+      title: Open with trees or calibration
       python_name: napari_maxtree._plugin.reader:get_reader
-    - id: napari-maxtree.write_image_maxtree
-      title: Save an image with its tree
-      python_name: napari_maxtree._plugin.writer:write_image_tree
-    - id: napari-maxtree.write_labels_maxtree
-      title: Save labels with their tree
-      python_name: napari_maxtree._plugin.writer:write_labels_tree
+    - id: napari-maxtree.write_maxtree
+      title: Save as .maxtree
+      python_name: napari_maxtree._plugin.writer:write_layer
+    - id: napari-maxtree.write_ome_tiff
+      title: Save as OME-TIFF
+      python_name: napari_maxtree._plugin.writer:write_layer
+    - id: napari-maxtree.write_nifti
+      title: Save as NIfTI
+      python_name: napari_maxtree._plugin.writer:write_layer
+    - id: napari-maxtree.write_ome_zarr
+      title: Save as OME-Zarr
+      python_name: napari_maxtree._plugin.writer:write_layer
     - id: napari-maxtree.sample_page
       title: Page with show-through
       python_name: napari_maxtree._plugin.samples:page
@@ -60,19 +72,33 @@ contributions:
       display_name: Colour filter
     - command: napari-maxtree.split_by_width
       display_name: Split by width
+    - command: napari-maxtree.batch
+      display_name: Batch
+    - command: napari-maxtree.open_calibrated
+      display_name: Open with calibration
+  # Plain TIFF, PNG and folders are left to napari: claiming them would change how they open.
   readers:
-    - command: napari-maxtree.read_maxtree
-      filename_patterns: ["*.maxtree"]
+    - command: napari-maxtree.read
+      filename_patterns:
+        ["*.maxtree", "*.ome.tif", "*.ome.tiff", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.mrc", "*.mrcs", "*.rec"]
       accepts_directories: false
   writers:
-    - command: napari-maxtree.write_image_maxtree
-      display_name: Image with its tree
-      layer_types: [image]
+    - command: napari-maxtree.write_maxtree
+      display_name: Layer with its tree
+      layer_types: ["image?", "labels?"]
       filename_extensions: [.maxtree]
-    - command: napari-maxtree.write_labels_maxtree
-      display_name: Labels with their tree
-      layer_types: [labels]
-      filename_extensions: [.maxtree]
+    - command: napari-maxtree.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.ome.tif, .ome.tiff]
+    - command: napari-maxtree.write_nifti
+      display_name: NIfTI
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-maxtree.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [.ome.zarr]
   sample_data:
     - command: napari-maxtree.sample_page
       key: page
@@ -99,9 +125,12 @@ contributions:
     napari/layers/filter:
       - command: napari-maxtree.attribute_filter
       - command: napari-maxtree.colour_filter
+      - command: napari-maxtree.batch
     napari/layers/segment:
       - command: napari-maxtree.split_by_width
     napari/layers/measure:
       - command: napari-maxtree.pattern_spectrum
     napari/layers/visualize:
       - command: napari-maxtree.tree_explorer
+    napari/file/io_utilities:
+      - command: napari-maxtree.open_calibrated

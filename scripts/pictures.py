@@ -65,13 +65,7 @@ def real(name):
 
 
 def angiogram(viewer):
-    import nibabel
-
-    viewer.add_image(
-        nibabel.load(DATA / "ct-angiogram.nii.gz").get_fdata().astype("f4").T,
-        name="angiogram",
-        scale=(1, 0.72, 0.72),
-    )
+    viewer.open(DATA / "ct-angiogram.nii.gz", plugin="napari-maxtree")
     viewer.dims.ndisplay = 3
     panel = dock(viewer)
     run(panel, attribute="noncompactness", low=2.5, k=60)

@@ -3,10 +3,7 @@
 The names in ``__all__`` are the public interface. Importing them loads neither napari nor Qt.
 """
 
-from ._graph.graph import Graph, component_graph
-from ._io.treefile import load, save
-from ._parts.parts import Parts, local_width, width_parts
-from ._tree.filters import (
+from ._filters import (
     area_closing,
     area_opening,
     attribute_filter,
@@ -14,13 +11,19 @@ from ._tree.filters import (
     diameter_opening,
     inertia_closing,
     inertia_opening,
+    pattern_spectrum,
 )
+from ._graph.graph import Graph, component_graph
+from ._io.treefile import load, save
+from ._parts.parts import Parts, local_width, width_parts
+from ._recipe.public import apply_recipe
 from ._tree.tree import Tree, max_tree, min_tree
 
 __all__ = [
     "Graph",
     "Parts",
     "Tree",
+    "apply_recipe",
     "area_closing",
     "area_opening",
     "attribute_filter",
@@ -33,6 +36,7 @@ __all__ = [
     "local_width",
     "max_tree",
     "min_tree",
+    "pattern_spectrum",
     "save",
     "width_parts",
 ]

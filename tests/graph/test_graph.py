@@ -190,7 +190,7 @@ def test_dot():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"variant": "full"}, "levels=16 would fit"),
+        ({"variant": "full"}, "to 16 levels it would fit"),
         ({"variant": "maximum"}, "Did you mean 'maximal'"),
         ({"channel_axis": 0}, "512 channels"),
         ({"channel_axis": 3}, "an axis of the image"),

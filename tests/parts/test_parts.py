@@ -193,7 +193,7 @@ def test_empty_and_full_masks(shape):
     [
         ({"binary": np.arange(9).reshape(3, 3)}, "Threshold it"),
         ({"binary": np.ones((2,) * 4)}, "at most 3 axes"),
-        ({"scale": "class"}, "needs thresholds"),
+        ({"scale": "class"}, "need thresholds"),
         ({"scale": "class", "thresholds": [3, 2]}, "must rise"),
         ({"footprint": "disk"}, "Unknown footprint"),
     ],

@@ -47,7 +47,7 @@ def test_channel_axis_is_guessed_and_can_be_chosen(viewer, colour, settle, noise
     )
 
 
-def test_several_layers_come_back_as_several(viewer, colour, settle, noise):
+def test_several_layers_come_back_as_several(viewer, colour, settle, noise, tmp_path, builds):
     first, second = noise(4, 20, 30), noise(4, 20, 30)[::-1].astype(np.uint16) * 9
     options = {"blending": "additive", "axis_labels": ("t", "y", "x")}
     viewer.layers.selection = [
@@ -67,6 +67,14 @@ def test_several_layers_come_back_as_several(viewer, colour, settle, noise):
     assert np.array_equal(np.stack([r.data for r in results], -1), expected)
     viewer.layers.selection.active = results[1]
     assert len(colour.follower.layers) == 2
+    assert colour.mode.value == "auto"
+    colour._save_graph(tmp_path / "a.maxtree")
+    settle(colour)
+    builds.clear()
+    viewer.layers.clear()
+    viewer.open(tmp_path / "a.maxtree", plugin="napari-maxtree")
+    assert np.array_equal(settle(colour, run=True).data, expected)
+    assert not builds
 
 
 def test_unsuitable_layers_are_explained(viewer, colour, noise):
@@ -131,3 +139,14 @@ def test_split_by_width_thresholds_only_a_grey_image(viewer, dock, settle, noise
     settle(panel, run=True)
     assert (panel.threshold.value is not None) == grey
     assert np.array_equal(viewer.layers[1].data, mt.local_width(mask))
+
+
+def test_split_by_width_takes_dark_masks_and_refuses_colour(viewer, dock, settle):
+    viewer.add_image(TISSUE)
+    panel = dock("Split by width")
+    assert "Pick one" in panel.status.value
+    viewer.layers.clear()
+    viewer.add_image(~neuron().image)
+    panel.dark.value = True
+    settle(panel, run=True)
+    assert np.array_equal(viewer.layers[1].data, mt.local_width(neuron().image))

@@ -19,9 +19,9 @@ def test_manifest_copies_are_equal_and_valid():
     MANIFEST.validate_imports()
 
 
-def test_every_panel_is_in_a_layers_menu():
+def test_every_panel_is_in_one_of_naparis_menus():
     menus = MANIFEST.contributions.menus
-    listed = {item.command for name in menus if "/layers/" in name for item in menus[name]}
+    listed = {item.command for name in menus for item in menus[name]}
     assert {widget.command for widget in MANIFEST.contributions.widgets} <= listed
 
 

@@ -45,7 +45,7 @@ def test_every_dtype_gives_the_same_result(dtype, byte_order, dark):
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 def test_layout_does_not_matter(disguise, dtype):
     image = disguise(CLEAN.astype(dtype))
-    result = mt.attribute_filter(image, "area", **SETTINGS)
+    result = np.asarray(mt.attribute_filter(image, "area", **SETTINGS))
     assert result.shape == np.shape(image)
     assert np.array_equal(np.squeeze(result), oracle.attribute_filter(CLEAN, "area", **SETTINGS))
     assert np.array_equal(np.asarray(image).squeeze(), CLEAN)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from . import demo, filter_file
+from . import batch, demo, filter_file
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=version("napari-maxtree"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (filter_file, demo):
+    for module in (filter_file, batch, demo):
         module.add_commands(commands)
     parsed = parser.parse_args(arguments)
     try:

@@ -1,80 +1,145 @@
 """One command for each kind of recipe: a file in, and files out."""
 
 import argparse
-import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._io.atomic import check_destination, check_distinct
-from .._io.images import check_writable, write_image
+from .._io.images import check_writable, read_image, write_image
+from .._io.picture import stack_channels
 from .._io.tables import row_count, write_table
 from .._io.treefile import TreeFile, write_tree_file
 from .._recipe import stored
 from .._recipe.base import Recipe
-from .._recipe.job import prepare, process, read_input, saved_recipe
-from .options import add_recipe_options, given_settings
+from .._recipe.job import (
+    Input,
+    Outcome,
+    axes_for,
+    axes_note,
+    prepare,
+    process,
+    read_input,
+    saved_recipe,
+    wants_chunks,
+    write_chunked,
+)
+from .options import add_recipe_options, given_settings, positive
+from .reporting import note, progress_bar
+
+_EXTRAS = "labels", "table", "spectrum", "save_tree"
 
 
 def add_commands(commands: Any) -> None:
     for kind in stored.KINDS.values():
         text = kind.__doc__
         parser = commands.add_parser(kind.command, help=text, description=text, allow_abbrev=False)
-        parser.add_argument("input", metavar="IN", type=Path, help="An image or .maxtree file.")
-        parser.add_argument("destination", metavar="OUT", type=Path, help="The filtered image.")
+        add = parser.add_argument
+        add("input", metavar="IN", type=Path, help="An image or .maxtree file.")
+        add("destination", metavar="OUT", type=Path, help="The filtered image.")
+        add("--recipe", type=Path, metavar="FILE", help="Saved settings, which options override.")
+        add(
+            "--spacing",
+            type=float,
+            nargs="+",
+            metavar="SIZE",
+            help="The pixel's size along each axis of space, in place of the file's.",
+        )
         add_recipe_options(parser, kind)
         parser.set_defaults(
-            run=partial(run, kind), labels=None, table=None, spectrum=None, save_tree=None
+            run=partial(run, kind),
+            channel=[],
+            scheduler=None,
+            chunks=None,
+            **dict.fromkeys(_EXTRAS),
         )
         if kind.storable:
             text = "Also write the image with its tree or graph, which a later run can take as IN."
-            parser.add_argument("--save-tree", type=Path, metavar="FILE.maxtree", help=text)
+            add("--save-tree", type=Path, metavar="FILE.maxtree", help=text)
         if kind.measures:
-            _add_measurements(parser.add_argument_group("measurements"))
+            _add_measurements(parser.add_argument_group("measurements").add_argument)
+        if kind.kind == "colour":
+            add("--channel", type=Path, action="append", metavar="FILE", help="A further channel.")
+        if kind.kind == "attribute":
+            _add_chunking(parser.add_argument_group("beyond memory, with OUT.zarr").add_argument)
 
 
-def _add_measurements(group: Any) -> None:
-    group.add_argument("--labels", type=Path, metavar="FILE", help="Write the objects' labels.")
-    group.add_argument("--table", type=Path, metavar="CSV", help="Write the objects' features.")
-    group.add_argument("--spectrum", type=Path, metavar="CSV", help="Write the pattern spectrum.")
-    group.add_argument(
-        "--spectrum-of",
-        nargs="+",
-        default=(),
-        metavar="ATTRIBUTE",
-        help="Its attribute, or two for a 2D spectrum. Default: the filter's.",
+def _add_measurements(add: Any) -> None:
+    add("--labels", type=Path, metavar="FILE", help="Write the objects' labels.")
+    add("--table", type=Path, metavar="CSV", help="Write the objects' features.")
+    add("--spectrum", type=Path, metavar="CSV", help="Write the pattern spectrum.")
+    text = "Its attribute, or two for a 2D spectrum. Default: the filter's."
+    add("--spectrum-of", nargs="+", default=(), metavar="ATTRIBUTE", help=text)
+
+
+def _add_chunking(add: Any) -> None:
+    add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+    add(
+        "--chunks",
+        type=positive,
+        metavar="SIDE",
+        help="The side of a chunk. Default: about 256 in 3D.",
     )
 
 
 def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
+    base = stored.read(parsed.recipe) if parsed.recipe else kind()
+    if not isinstance(base, kind):
+        raise ValueError(f"{parsed.recipe} is a recipe for: napari-maxtree {base.command}")
     settings = given_settings(parsed, kind)
-    recipe = kind(**settings)
-    images = [path for path in (parsed.destination, parsed.labels) if path]
-    tables = [path for path in (parsed.table, parsed.spectrum, parsed.save_tree) if path]
-    for path in images:
-        check_writable(path)
-    for path in tables:
-        check_destination(path)
-    check_distinct([parsed.input, getattr(recipe, "connectivity_map", None)], images + tables)
+    recipe = replace(base, **settings)
+    _check_outputs(recipe, parsed)
 
     given = read_input(parsed.input)
-    if given.saved and isinstance(saved := saved_recipe(given.saved), kind):
-        built_with = {name: getattr(saved, name) for name in kind.build_settings}
-        recipe = kind(**built_with | settings)
-    given = prepare(recipe, given, parsed.input)
-    picture = given.picture
-    if picture.axes_are_guessed:
-        note(
-            f"{parsed.input} does not say what its axes are; taking {picture.shape} as "
-            f"{picture.axes}. If that is wrong, use --axes, such as --axes TYX for a time-lapse."
+    if parsed.channel:
+        given = Input(
+            stack_channels(
+                [given.picture, *map(read_image, parsed.channel)], [parsed.input, *parsed.channel]
+            )
         )
-    if recipe.advice():
-        note(recipe.advice())
-    spectrum = tuple(parsed.spectrum_of) if parsed.spectrum else None
-    outcome = process(
-        recipe, given, bool(parsed.labels or parsed.table), spectrum, bool(parsed.save_tree)
-    )
+    if given.saved and not parsed.recipe and isinstance(saved := saved_recipe(given.saved), kind):
+        base = replace(base, **{name: getattr(saved, name) for name in kind.build_settings})
+    recipe = replace(base, **{"axes": axes_for(base, given.picture), **settings})
+    given = prepare(recipe, given, parsed.input, parsed.spacing)
+    note(axes_note(given.picture, parsed.input))
+    note(recipe.advice())
 
+    extras = [f"--{name.replace('_', '-')}" for name in _EXTRAS if getattr(parsed, name)]
+    asked = bool(parsed.scheduler or parsed.chunks)
+    with progress_bar() as progress:
+        if asked or (not extras and wants_chunks(recipe, given.picture, parsed.destination)):
+            if extras:
+                raise ValueError(
+                    f"{extras[0]} needs the whole image in memory, so it cannot be chunked."
+                )
+            write_chunked(
+                recipe, given.picture, parsed.destination, progress, parsed.scheduler, parsed.chunks
+            )
+            return
+        spectrum = tuple(parsed.spectrum_of) if parsed.spectrum else None
+        wanted = bool(parsed.labels or parsed.table), spectrum, bool(parsed.save_tree)
+        outcome = process(recipe, given, *wanted, progress)
+    _write(recipe, given, outcome, parsed)
+
+
+def _check_outputs(recipe: Recipe, parsed: argparse.Namespace) -> None:
+    images = [path for path in (parsed.destination, parsed.labels) if path]
+    others = [path for path in (parsed.table, parsed.spectrum, parsed.save_tree) if path]
+    for path in images:
+        check_writable(path)
+    for path in others:
+        check_destination(path)
+    inputs = [
+        parsed.input,
+        parsed.recipe,
+        getattr(recipe, "connectivity_map", None),
+        *parsed.channel,
+    ]
+    check_distinct(inputs, images + others)
+
+
+def _write(recipe: Recipe, given: Input, outcome: Outcome, parsed: argparse.Namespace) -> None:
     record = stored.to_text(recipe)
     write_image(parsed.destination, outcome.image, record)
     if outcome.labels and parsed.labels:
@@ -83,13 +148,8 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
         if path and table:
             write_table(path, table)
     if parsed.save_tree:
-        content = TreeFile(recipe.planes(picture), outcome.structures, stored.to_dict(recipe))
+        content = TreeFile(recipe.planes(given.picture), outcome.structures, stored.to_dict(recipe))
         write_tree_file(parsed.save_tree, content)
     if outcome.objects and outcome.labels:
         print(f"objects: {row_count(outcome.objects)}")
-        if advice := recipe.objects_advice(outcome.labels.data):
-            note(advice)
-
-
-def note(text: str) -> None:
-    print(f"napari-maxtree: note: {text}", file=sys.stderr)
+        note(recipe.objects_advice(outcome.labels.data))

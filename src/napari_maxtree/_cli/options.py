@@ -16,6 +16,12 @@ def number(text: str) -> float:
         return float(text)
 
 
+def positive(text: str) -> int:
+    if (value := int(text)) < 1:
+        raise ValueError(text)
+    return value
+
+
 class _Criterion(argparse.Action):
     def __call__(self, parser: Any, parsed: Any, words: Any, option: Any = None) -> None:
         try:

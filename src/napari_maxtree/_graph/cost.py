@@ -13,8 +13,19 @@ def default_patch_size(ndim: int) -> int:
     return 128 if ndim < 3 else 32
 
 
-def build_seconds(shape: tuple[int, ...], channels: int, patch_size: int | None) -> float:
+def build_seconds(
+    shape: tuple[int, ...], channels: int, is_fine: bool, patch_size: int | None
+) -> float:
+    """`is_fine` means more than 8 bits, where nearly every pixel has a colour of its own."""
     patches = math.prod(len(windows((length,), patch_size)) for length in shape)
     pixels = math.prod(min(patch_size or length, length) for length in shape)
     each = _SECONDS_AT_512_SQUARED * (pixels / 512**2) ** _GROWTH + 2e-6 * pixels
-    return patches * each * (channels / 3) ** 2 * len(shape) / 2 / min(thread_count(), 8)
+    return (
+        patches
+        * each
+        * (2.5 if is_fine else 1)
+        * (channels / 3) ** 2
+        * len(shape)
+        / 2
+        / min(thread_count(), 8)
+    )

@@ -28,11 +28,11 @@ def check_size(levels: tuple[int, ...], pixels: int, variant: str) -> None:
     most = min(MOST_COLOURS, MOST_WORK // pixels)
     if math.prod(levels) > most:
         fitting = int(most ** (1 / len(levels)) + 1e-9)
-        remedy = f"levels={fitting} would fit" if fitting > 1 else "Use patches"
+        remedy = f"Quantised to {fitting} levels it would fit" if fitting > 1 else "Use patches"
         raise ValueError(
             f"The {variant} graph thresholds at every combination of the channels' levels, here "
             f"{' × '.join(map(str, levels))}, and {pixels:,} pixels allow {most:,}. {remedy}, "
-            'and variant="observed" has no such limit.'
+            "and the observed graph has no such limit."
         )
 
 

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,11 +11,34 @@ from typing import IO, Any
 PathLike = str | os.PathLike[str]
 
 
-def check_destination(path: Path) -> None:
+def check_destination(path: Path, folder: bool = False) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    if path.is_dir():
+    if path.is_dir() and not folder:
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Add a file name.")
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.partial")
+
+
+@contextmanager
+def atomic_folder(path: Path, replaces: Sequence[str]) -> Iterator[Path]:
+    """A folder that takes the place of `path`. An old one must hold one of the files `replaces`."""
+    check_destination(path, folder=True)
+    if path.exists() and not any((path / name).exists() for name in replaces):
+        raise FileExistsError(f"Cannot write {path}: something else is there already.")
+    partial, old = _partial(path), _partial(path)
+    try:
+        yield partial
+        if path.exists():
+            path.rename(old)
+        partial.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        for folder in (partial, old):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -22,7 +46,7 @@ def atomic_file(path: PathLike) -> Iterator[IO[Any]]:
     """A binary file that replaces `path` if the block ends without an error."""
     path = Path(path)
     check_destination(path)
-    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
+    partial = _partial(path)
     try:
         with partial.open("x+b") as file:
             yield file
@@ -40,7 +64,13 @@ def check_distinct(inputs: Iterable[PathLike | None], outputs: Sequence[Path]) -
     """Refuse to write over an input, or to write two things to one file."""
     sources = [Path(path) for path in inputs if path is not None and Path(path).exists()]
     for path in outputs:
-        if path.exists() and any(path.samefile(source) for source in sources):
-            raise ValueError(f"{path} is the input. Give the result another name.")
+        for source in sources:
+            if path.exists() and path.samefile(source):
+                raise ValueError(f"{path} is the input. Give the result another name.")
+            if (
+                path.resolve() in source.resolve().parents
+                or source.resolve() in path.resolve().parents
+            ):
+                raise ValueError(f"{path} and the input {source} lie one inside the other.")
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise ValueError("Two results have the same name. Give each its own.")

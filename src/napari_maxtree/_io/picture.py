@@ -1,6 +1,7 @@
 """An array that knows its axes and calibration, and the planes that it is filtered in."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._chunked import is_dask
 from .._tree import checks
+from .units import in_one_unit
 
 SPACE = "ZYX"
 AXIS_NAMES = {
@@ -26,7 +29,7 @@ _LETTER_OF_LABEL = {
         "T": "t time times frame frames timepoint timepoints",
         "C": "c ch channel channels wavelength",
         "S": "s sample samples rgb rgba colour color",
-        "P": "p position positions series well tile",
+        "P": "p separate_planes position positions series well tile",
         "Z": "z depth plane planes slice slices pln",
         "Y": "y row rows height",
         "X": "x col cols column columns width",
@@ -48,6 +51,7 @@ class Picture:
     is_labels: bool = False
     axes_are_guessed: bool = False
     guide: "Picture | None" = None  # a connectivity map
+    nifti_affine: np.ndarray | None = None  # so that a result keeps its orientation in a scanner
 
     def __post_init__(self) -> None:
         check_axes(self.axes)
@@ -119,13 +123,36 @@ class Picture:
     def length_unit(self, physical: bool) -> str:
         return self.space_unit if physical else "px"
 
-    def with_guide(self, data: Any, name: str, is_labels: bool = False) -> "Picture":
+    def with_guide(self, data: Any, name: str) -> "Picture":
         if tuple(data.shape) != self.shape:
             raise ValueError(
                 f"The connectivity map {name} has shape {tuple(data.shape)}, but the image has "
                 f"{self.shape}."
             )
-        return replace(self, guide=replace(self, data=data, is_labels=is_labels, guide=None))
+        return replace(self, guide=replace(self, data=data, guide=None))
+
+    def with_spacing(self, space_spacing: Sequence[float]) -> "Picture":
+        given = dict(zip(self.space_axes, space_spacing, strict=True))
+        return replace(
+            self, spacing=tuple(given.get(a, step) for a, step in enumerate(self.spacing))
+        )
+
+    def in_order(self, order: str, path: Any, keep_inner: bool = False) -> "Picture":
+        """With the axes that a format knows, in its order. `keep_inner` pads any gaps in that."""
+        axes = self.axes.replace("S", "C").replace("P", "T" if "Z" in self.axes else "Z", 1)
+        if len(set(axes)) < len(axes) or not set("YX") <= set(axes) <= set(order):
+            raise ValueError(f"Cannot write {path}: the format has no place for axes {self.axes}.")
+        wanted = (
+            order[min(map(order.index, axes)) :]
+            if keep_inner
+            else "".join(a for a in order if a in axes)
+        )
+        data = self.data if is_dask(self.data) else np.asarray(self.data)
+        data = data.transpose([axes.index(letter) for letter in wanted if letter in axes])
+        data = data[tuple(slice(None) if letter in axes else None for letter in wanted)]
+        known = dict(zip(axes, zip(self.spacing, self.units, strict=True), strict=True))
+        spacing, units = zip(*(known.get(letter, (1.0, "")) for letter in wanted), strict=True)
+        return replace(self, data=data, axes=wanted, spacing=spacing, units=units, guide=None)
 
     def with_axes(self, axes: str | None) -> "Picture":
         return self if axes is None else replace(self, axes=axes, axes_are_guessed=False)
@@ -180,11 +207,8 @@ class Plane:
 
     @cached_property
     def guide_values(self) -> np.ndarray | None:
-        """The connectivity map's part; labels become a mask."""
-        if (guide := self.picture.guide) is None:
-            return None
-        values = Plane(guide, self.index, self.window).values
-        return values != 0 if guide.is_labels else values
+        guide = self.picture.guide
+        return None if guide is None else Plane(guide, self.index, self.window).values
 
     @property
     def is_alpha(self) -> bool:
@@ -195,6 +219,47 @@ class Plane:
         """For a plane that spans the channels: its values less any alpha, and the channel axis."""
         axis = self.window[: self.picture.channel_axis].count(slice(None))
         return self.values[(slice(None),) * axis + (slice(self.picture.channel_count),)], axis
+
+
+class Stacked:
+    """Arrays joined along a new last axis, without copying or loading them."""
+
+    def __init__(self, arrays: Sequence[Any]) -> None:
+        self._arrays = arrays
+        self.shape = (*arrays[0].shape, len(arrays))
+        self.dtype = np.result_type(*(array.dtype for array in arrays))
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        return np.stack([np.asarray(array[key[:-1]]) for array in self._arrays], -1)[..., key[-1]]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(self[(slice(None),) * len(self.shape)], dtype)
+
+
+def stack_channels(pictures: Sequence[Picture], names: Sequence[Any]) -> Picture:
+    """The first picture, with the others as further channels along a new last axis."""
+    first = pictures[0]
+    for other, name in zip(pictures, names, strict=True):
+        if "S" in other.axes:
+            raise ValueError(f"{name} has colours of its own. Filter it alone.")
+        if other.shape != first.shape:
+            raise ValueError(
+                f"Channels must have one shape, but {names[0]} is {first.shape} and {name} is "
+                f"{other.shape}."
+            )
+    data, axes = Stacked([one.data for one in pictures]), first.axes.replace("C", "P") + "C"
+    return replace(
+        first, data=data, axes=axes, spacing=(*first.spacing, 1.0), units=(*first.units, "")
+    )
+
+
+def calibrated(
+    data: Any, axes: str, steps: Sequence[tuple[Any, str]], guessed: bool = False
+) -> Picture:
+    """From a file's step and unit for each axis. A step that is no size counts as none."""
+    sound = [(float(step), unit) if 0 < step < math.inf else (1.0, "") for step, unit in steps]
+    spacing, units = in_one_unit(*zip(*sound, strict=True))
+    return Picture(data, axes, spacing, units, axes_are_guessed=guessed)
 
 
 def check_axes(axes: str) -> None:
@@ -210,7 +275,9 @@ def guess_axes(shape: Sequence[int], labels: Sequence[str]) -> tuple[str, bool]:
 
     Axes with no telling label fill up three axes of space from the right; the others are time.
     """
-    letters = [_LETTER_OF_LABEL.get(str(label).strip().lower(), "") for label in labels]
+    letters = [
+        _LETTER_OF_LABEL.get(str(label).strip().lower().replace(" ", "_"), "") for label in labels
+    ]
     free = [letter for letter in SPACE if letter not in letters]
     guessed = False
     for axis in reversed(range(len(letters))):

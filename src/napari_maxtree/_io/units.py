@@ -1,34 +1,54 @@
-"""Units of length as files and people spell them."""
+"""Units as files and people spell them."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 
-# Each unit's symbol, its size in metres, and its other spellings in the singular.
+# Each unit's symbol, its size in metres, and its spellings in the singular, full name first.
 _LENGTHS = {
     "pm": (1e-12, "picometer picometre"),
-    "Å": (1e-10, "å a angstrom ångström angstroem"),
+    "Å": (1e-10, "angstrom å a ångström angstroem"),
     "nm": (1e-9, "nanometer nanometre"),
-    "µm": (1e-6, "μm um micron micrometer micrometre mikrometer mum"),
+    "µm": (1e-6, "micrometer μm um micron micrometre mikrometer mum"),
     "mm": (1e-3, "millimeter millimetre"),
     "cm": (1e-2, "centimeter centimetre"),
     "in": (0.0254, "inch inche"),
     "m": (1.0, "meter metre"),
 }
+_TIMES = {
+    "ns": "nanosecond",
+    "µs": "microsecond μs us usec",
+    "ms": "millisecond msec",
+    "s": "second sec",
+    "min": "minute",
+    "h": "hour hr",
+    "d": "day",
+}
+_SPELLINGS = {symbol: names.split() for symbol, (_, names) in _LENGTHS.items()}
+_SPELLINGS |= {symbol: names.split() for symbol, names in _TIMES.items()}
 _NO_UNIT = {"", "px", "pixel", "pixels", "none", "unknown", "dimensionless"}
 
 
 def unit_symbol(spelling: object) -> str:
-    """The usual symbol of a length, "" for pixels, and any other unit as it was spelt."""
+    """The usual symbol of a length or time, "" for pixels, and any other unit as spelt."""
     text = "" if spelling is None else str(spelling).strip()
     text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
     plain = unicodedata.normalize("NFKC", text.replace("Â", "")).lower()
     if plain in _NO_UNIT:
         return ""
-    for symbol, (_, spellings) in _LENGTHS.items():
-        if plain == symbol or plain.removesuffix("s") in spellings.split():
+    for symbol, spellings in _SPELLINGS.items():
+        if plain == symbol or {plain, plain.removesuffix("s")} & set(spellings):
             return symbol
     return text
+
+
+def unit_name(symbol: str) -> str | None:
+    """The full name that OME-Zarr and napari know a unit by."""
+    return _SPELLINGS[symbol][0] if symbol in _SPELLINGS else None
+
+
+def is_time(unit: str) -> bool:
+    return unit in _TIMES
 
 
 def is_length(unit: str) -> bool:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from .._tree import checks
 from .._tree.build import neighbour_steps
@@ -63,8 +61,10 @@ class Merges:
 def check_classes(scale: str, thresholds: Any) -> np.ndarray:
     checks.choice("scale", scale, SCALES)
     edges = np.atleast_1d(np.asarray(() if thresholds is None else thresholds, float))
-    if (scale == "class") != bool(edges.size):
-        raise ValueError('The scale "class" needs thresholds of width, and no other takes them.')
+    if scale == "class" and not edges.size:
+        raise ValueError("Classes need thresholds: give the widths at which each class begins.")
+    if scale != "class" and edges.size:
+        raise ValueError(f"Thresholds part classes, so set the scale to class, not {scale}.")
     if edges.ndim > 1 or np.isnan(edges).any() or (np.diff(edges) <= 0).any():
         raise ValueError(f"The thresholds must rise, but are {thresholds!r}.")
     return edges
@@ -120,6 +120,9 @@ def _give_away_slivers(
 
     Slivers that reach none join each other.
     """
+    from scipy.sparse import coo_array  # slow to import
+    from scipy.sparse.csgraph import connected_components
+
     is_sliver = np.bincount(part, size) < least
     owner = np.arange(is_sliver.size)
     ends = part[contacts[:, :2]]

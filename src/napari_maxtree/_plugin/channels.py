@@ -4,23 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from .._graph.encoding import CHANNELS
+from .._io.picture import stack_channels
 from .source import Source
-
-
-class Stacked:
-    """Arrays joined along a new last axis, without copying or loading them."""
-
-    def __init__(self, arrays: Sequence[Any]) -> None:
-        self.arrays = arrays
-        self.shape = (*arrays[0].shape, len(arrays))
-        self.dtype = np.result_type(*(array.dtype for array in arrays))
-
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        return np.stack([np.asarray(array[key[:-1]]) for array in self.arrays], axis=-1)[
-            ..., key[-1]
-        ]
 
 
 class Cropped:
@@ -37,23 +23,21 @@ class Cropped:
         ]
 
 
-def stack(sources: Sequence[Source]) -> Source:
+def _stack(sources: Sequence[Source]) -> Source:
     """The first source, with the others as further channels."""
     first = sources[0]
-    for other in sources:
-        if other.look.get("rgb"):
-            raise ValueError(f"{other.name} has colours of its own. Select it alone.")
-        if other.picture.shape != first.picture.shape:
-            raise ValueError(
-                f"Channels must have one shape, but {first.name} is {first.picture.shape} and "
-                f"{other.name} is {other.picture.shape}."
-            )
-    picture = first.picture
-    data = Stacked([source.picture.data for source in sources])
-    axes = picture.axes.replace("C", "P") + "C"
-    picture = replace(
-        picture, data=data, axes=axes, spacing=(*picture.spacing, 1), units=(*picture.units, "")
-    )
+    picture = stack_channels([one.picture for one in sources], [one.name for one in sources])
     shapes = [(*shape, len(sources)) for shape in first.level_shapes]
     name = " + ".join(source.name for source in sources)
     return replace(first, name=name, picture=picture, level_shapes=shapes, channels=tuple(sources))
+
+
+def as_channels(source: Source, others: Sequence[Source]) -> Source:
+    """Several layers are stacked. In one that names no channel axis, the first short one is."""
+    if others:
+        return _stack([source, *others])
+    picture = source.picture
+    short = [axis for axis, length in enumerate(picture.shape) if length in CHANNELS]
+    if short and picture.axes_are_guessed and not set("CS") & set(picture.axes):
+        return replace(source, picture=picture.with_channel_axis(short[0]))
+    return source

@@ -1,56 +1,96 @@
-"""Open a .maxtree file as a layer that is ready to refilter."""
+"""Open .maxtree files ready to refilter, and image files with their calibration."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._io.picture import AXIS_NAMES
+import dask.array as da
+import numpy as np
+from napari.utils.notifications import show_info
+
+from .._io.images import read_image, split_name
+from .._io.picture import AXIS_NAMES, Picture
 from .._io.treefile import SUFFIX, TreeFile, damaged, read_tree_file
-from .._recipe.job import saved_recipe
+from .._io.units import unit_name
+from .._recipe.job import axes_note, saved_recipe
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import layer_options
-from .samples import LayerData
+
+LayerTuple = tuple[Any, dict[str, Any], str]
+_LEFT_TO_NAPARI = "", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".pgm", ".ppm", ".pnm"
 
 
-def get_reader(path: str | list[str]) -> Callable[[Any], LayerData] | None:
-    return read_layers if all(name.lower().endswith(SUFFIX) for name in _listed(path)) else None
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerTuple]] | None:
+    ours = [
+        one.suffix.lower() == SUFFIX or split_name(one)[1] not in _LEFT_TO_NAPARI
+        for one in _listed(path)
+    ]
+    return read_layers if all(ours) else None
 
 
-def _listed(path: Any) -> list[str]:
-    return [str(name) for name in path] if isinstance(path, list | tuple) else [str(path)]
+def store_of(path: Path) -> Path:
+    """A Zarr store can be picked by its top metadata file, since dialogs pick files."""
+    return path.parent if path.name in (".zattrs", ".zgroup", "zarr.json") else path
 
 
-def read_layers(path: str | list[str]) -> LayerData:
+def _listed(path: Any) -> list[Path]:
+    return [store_of(Path(name)) for name in (path if isinstance(path, list | tuple) else [path])]
+
+
+def read_layers(path: str | list[str]) -> list[LayerTuple]:
     layers = []
-    for name in _listed(path):
-        content = read_tree_file(name)
-        try:
-            layers.append(_layer(content, Path(name).stem))
-        except Exception as error:  # napari, pint and pydantic each have their own kinds
-            raise damaged(name, error) from error
+    for one in _listed(path):
+        if one.suffix.lower() == SUFFIX:
+            content = read_tree_file(one)
+            try:
+                layers.append(_layer_with_trees(content, one.stem))
+            except Exception as error:  # napari, pint and pydantic each have their own kinds
+                raise damaged(one, error) from error
+        else:
+            picture = read_image(one)
+            if note := axes_note(picture, one.name):
+                show_info(note)
+            layers.append(picture_layer(picture, split_name(one)[0]))
     return layers
 
 
-def _layer(content: TreeFile, name: str) -> tuple[Any, dict[str, Any], str]:
-    picture = content.planes.picture
-    layer_type = "labels" if picture.is_labels else "image"
-    data = picture.data.astype(picture.dtype.newbyteorder("="), copy=False)
+def picture_layer(picture: Picture, name: str) -> LayerTuple:
+    data = picture.data
+    if isinstance(data, np.ndarray):
+        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+    else:
+        data = da.asarray(data)
     is_rgb = picture.axes[-1] == "S" and picture.shape[-1] in (3, 4) and data.ndim > 2
     shown = slice(data.ndim - is_rgb)
-    described = content.layer or {
+    options: dict[str, Any] = {
+        "name": name,
         "scale": picture.spacing[shown],
-        "units": [unit or "pixel" for unit in picture.units[shown]],
-        "axis_labels": [AXIS_NAMES[letter] for letter in picture.axes[shown]],
-        **({} if picture.is_labels else {"rgb": is_rgb}),
+        "units": [unit_name(unit) or "pixel" for unit in picture.units[shown]],
     }
-    options = {"name": name, **layer_options(described, data, layer_type)}
+    if not picture.axes_are_guessed:
+        options["axis_labels"] = [AXIS_NAMES[letter] for letter in picture.axes[shown]]
+    if picture.is_labels:
+        return data, options, "labels"
+    if (
+        is_rgb
+        and data.dtype.kind == "u"
+        and data.dtype.itemsize > 1
+        and isinstance(data, np.ndarray)
+    ):
+        options["contrast_limits"] = 0, max(int(data.max()), 1)
+    return data, options | {"rgb": is_rgb}, "image"
 
+
+def _layer_with_trees(content: TreeFile, name: str) -> LayerTuple:
+    picture = content.planes.picture
+    data, plain, layer_type = picture_layer(picture, name)
+    options = {"name": name, **layer_options(content.layer or plain, data, layer_type)}
     cache, recipe = LayerCache(), saved_recipe(content)
     cache.remember(recipe)
     cache.axes = picture.axes
     planes = replace(content.planes, picture=replace(picture, data=data))
-    for plane, tree in zip(planes, content.structures, strict=True):
-        if recipe.built(tree, plane):
-            cache.adopt(recipe, plane, tree)
+    for plane, structure in zip(planes, content.structures, strict=True):
+        if recipe.built(structure, plane):
+            cache.adopt(recipe, plane, structure)
     return data, {**options, "metadata": {CACHE_KEY: cache}}, layer_type

@@ -126,7 +126,7 @@ class Results:
             self._fetch_on_demand(layer, data)
             layer.refresh(extent=False)
         for under in filter(None, (origin, earlier)):
-            step_back(viewer, under, layer)
+            step_back(viewer, under, layer, always=output.channel is not None)
         return layer
 
     def _fetch_on_demand(self, layer: Any, data: Any) -> None:

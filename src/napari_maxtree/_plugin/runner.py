@@ -44,7 +44,7 @@ def _cancel_all() -> None:
         runner.cancel()
 
 
-def _post(function: Callable[[], None]) -> None:
+def post(function: Callable[[], None]) -> None:
     if _messenger is not None and threading.main_thread().is_alive():
         _messenger.posted.emit(function)
 
@@ -113,7 +113,7 @@ class Runner:
                 raise CancelledError
             if abs(fraction - reported) >= 0.01:
                 reported = fraction
-                _post(lambda: None if job.cancelled else self._on_progress(fraction))
+                post(lambda: None if job.cancelled else self._on_progress(fraction))
 
         handle: Callable[[Any], None]
         try:
@@ -122,7 +122,7 @@ class Runner:
             handle, outcome = lambda _: None, None
         except Exception as error:
             handle, outcome = self._on_error, error
-        _post(lambda: self._finish(job, handle, outcome))
+        post(lambda: self._finish(job, handle, outcome))
 
     def _finish(self, job: _Job, handle: Callable[[Any], None], outcome: Any) -> None:
         self._running = None

@@ -9,7 +9,7 @@ import numpy as np
 from napari.utils.transforms import CompositeAffine
 
 from .._io.picture import Index, Picture, Planes, guess_axes
-from .._io.units import in_one_unit, unit_symbol
+from .._io.units import in_one_unit, is_time, unit_symbol
 from .cache import LayerCache
 
 RECIPE_KEY = "napari-maxtree-recipe"
@@ -64,9 +64,9 @@ def read_source(
     ndim = len(shapes[0]) - colour
     placement = {name: state[name] for name in PLACEMENT if state.get(name) is not None}
 
-    units = [_unit_name(unit) for unit in placement.get("units", [None] * ndim)]
+    units = [unit_symbol(unit) for unit in placement.get("units", [None] * ndim)]
     labels = placement.get("axis_labels", [""] * ndim)
-    labels = ["t" if _is_time(unit) else label for label, unit in zip(labels, units, strict=True)]
+    labels = ["t" if is_time(unit) else label for label, unit in zip(labels, units, strict=True)]
     axes, guessed = guess_axes(shapes[0][:ndim], labels)
     axes, units = axes + "S" * colour, units + [""] * colour
     # The user's word beats a guess, and a result has the axes that it was made with.
@@ -87,15 +87,6 @@ def read_source(
     if picture.is_labels:
         look.pop("opacity", None)  # it is faded under a result
     return Source(state.get("name", "image"), picture, level, shapes, placement, look, cache)
-
-
-def _unit_name(unit: Any) -> str:
-    symbol = unit_symbol(unit)
-    return f"{unit:~}" if symbol == str(unit) and not isinstance(unit, str) else symbol
-
-
-def _is_time(unit: str) -> bool:
-    return unit in ("ns", "µs", "μs", "ms", "s", "min", "h", "d")
 
 
 def shifted(placement: dict[str, Any], offset: Any) -> dict[str, Any]:

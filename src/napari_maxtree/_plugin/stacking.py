@@ -47,13 +47,13 @@ def remove_quietly(viewer: Any, layer: Any) -> None:
             viewer.layers.remove(layer)
 
 
-def step_back(viewer: Any, under: Any, result: Any) -> None:
+def step_back(viewer: Any, under: Any, result: Any, always: bool = False) -> None:
     """Fade or hide a layer that would show through a result, for as long as one covers it."""
     if type(under) is not type(result):
         return
     if isinstance(under, Labels):
         setting, value = "opacity", min(under.opacity, 0.15)  # still there to paint on
-    elif result.opacity < 1 or result.blending == "additive" or viewer.dims.ndisplay == 3:
+    elif always or result.opacity < 1 or result.blending == "additive" or viewer.dims.ndisplay == 3:
         setting, value = "visible", False
     else:
         return

@@ -12,6 +12,8 @@ from .._tree.criteria import meeting
 from .._tree.objects import component
 from .diagram import KEPT, REMOVED, fates, graph_diagram, nearest_drawn, tree_diagram
 
+_SHARED = "axes", "connectivity", "dark", "low", "high", "physical"
+
 
 class TreeSubject:
     height_label = "Grey level"
@@ -76,10 +78,12 @@ def as_colour_recipe(recipe: AttributeRecipe) -> ColourRecipe:
     """The explorer's fields for a graph, in which height stands for contrast."""
     if recipe.attribute not in ("area", "height"):
         raise ValueError("A colour graph measures only area and height (contrast).")
-    shared = {
-        name: getattr(recipe, name)
-        for name in ("axes", "connectivity", "dark", "low", "high", "physical")
-    }
+    shared = {name: getattr(recipe, name) for name in _SHARED}
     return replace(
         ColourRecipe(**shared), attribute="area" if recipe.attribute == "area" else "contrast"
     )
+
+
+def as_grey_recipe(recipe: ColourRecipe) -> AttributeRecipe:
+    shared = {name: getattr(recipe, name) for name in _SHARED}
+    return AttributeRecipe(**shared, attribute="area" if recipe.attribute == "area" else "height")

@@ -1,60 +1,81 @@
-"""Save a layer with its trees, calibration and settings."""
+"""Save a layer with its calibration and settings, and in a .maxtree file its trees too."""
 
+import math
+import threading
 from dataclasses import replace
 from typing import Any
 
+import napari.utils
 import numpy as np
-from napari.utils import progress
 
-from .._io.treefile import TreeFile, write_tree_file
+from .._io.images import write_image
+from .._io.treefile import SUFFIX, TreeFile, write_tree_file
 from .._recipe import stored
+from .._recipe.base import Recipe, in_turn
 from .._recipe.grey import AttributeRecipe
 from .._tree import checks
-from .._tree.threads import no_progress
+from .._tree.threads import Progress
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import describe
-from .source import RECIPE_KEY, read_source
+from .source import RECIPE_KEY, Source, read_source
 
 
-def write_image_tree(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    return _write(path, data, meta, "image")
-
-
-def write_labels_tree(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    return _write(path, data, meta, "labels")
-
-
-def _write(path: str, data: Any, meta: dict[str, Any], layer_type: str) -> list[str]:
+def write_layer(path: str, layers: list[Any]) -> list[str]:
+    """The manifest lists two kinds of layer, which puts these writers after napari's own."""
     try:
-        write_tree_file(path, _content(data, meta, layer_type))
+        if len(layers) != 1:
+            raise ValueError("it holds one layer, so select just one.")
+        if str(path).lower().endswith(SUFFIX):
+            write_tree_file(path, _content(*layers[0]))
+        else:
+            _write_image(path, *layers[0])
     except ValueError as error:  # which napari would swallow
-        raise OSError(f"Cannot write {path}: {error}") from error
+        raise OSError(
+            str(error) if str(path) in str(error) else f"Cannot write {path}: {error}"
+        ) from error
     return [str(path)]
 
 
-def _content(data: Any, meta: dict[str, Any], layer_type: str) -> TreeFile:
-    metadata = meta.get("metadata", {})
-    cache = metadata.get(CACHE_KEY)
-    if not isinstance(cache, LayerCache):
-        cache = LayerCache()
-    source = read_source(data, meta, layer_type, cache, cache.level or 0)
-    picture = source.picture
-    checks.memory(np.prod(picture.shape, dtype=object) * (16 + picture.dtype.itemsize), "Saving")
-    picture = replace(picture, data=np.asarray(picture.data))
+def _cache(meta: dict[str, Any]) -> LayerCache:
+    cache = meta.get("metadata", {}).get(CACHE_KEY)
+    return cache if isinstance(cache, LayerCache) else LayerCache()
 
+
+def _write_image(path: str, data: Any, meta: dict[str, Any], layer_type: str) -> None:
+    settings = meta.get("metadata", {}).get(RECIPE_KEY)
+    recipe = stored.to_text(stored.from_dict(settings)) if settings else None
+    write_image(path, read_source(data, meta, layer_type, _cache(meta), 0).picture, recipe)
+
+
+def _content(data: Any, meta: dict[str, Any], layer_type: str) -> TreeFile:
+    metadata, cache = meta.get("metadata", {}), _cache(meta)
+    source = read_source(data, meta, layer_type, cache, cache.level or 0)
+    axes = source.picture.axes
     made_with = [stored.from_dict(metadata[RECIPE_KEY])] if RECIPE_KEY in metadata else []
     known = [AttributeRecipe(), *made_with, *cache.recipes.values()]
-    recipe = [r for r in known if r.storable and len(r.axes or picture.axes) == len(picture.axes)][
-        -1
-    ]
-    recipe = replace(recipe, axes=recipe.axes if recipe.kind == "colour" else picture.axes)
-    if getattr(recipe, "connectivity_map", None):  # another layer, which the file cannot hold
-        recipe = replace(recipe, connectivity_map=None)  # type: ignore[call-arg]
-
+    recipe = [one for one in known if one.storable and len(one.axes or axes) == len(axes)][-1]
+    recipe = replace(recipe, axes=recipe.axes if recipe.kind == "colour" else axes)
+    if isinstance(recipe, AttributeRecipe):  # a map is another layer, which the file cannot hold
+        recipe = replace(recipe, connectivity_map=None, labelled_map=False)
     cache.doubt()  # it may be another layer's, or older than an edit
-    planes = recipe.planes(picture)
-    trees = [
-        cache.structure(recipe, plane, no_progress)
-        for plane in progress(planes, "Building trees", len(planes.indices()))
+
+    with napari.utils.progress(total=100, desc="Building trees") as bar:
+
+        def show(fraction: float) -> None:  # napari saves on the GUI thread; this lets it redraw
+            if threading.current_thread() is threading.main_thread():
+                bar.update(max(round(100 * fraction) - bar.n, 0))
+
+        return tree_file(source, recipe, show)
+
+
+def tree_file(source: Source, recipe: Recipe, progress: Progress) -> TreeFile:
+    """All that a .maxtree file holds of a source. Any structure that is missing is built."""
+    picture = source.picture
+    checks.memory(math.prod(picture.shape) * (16 + picture.dtype.itemsize), "Saving")
+    planes = recipe.planes(replace(picture, data=np.asarray(picture.data)))
+    structures = [
+        source.cache.structure(recipe, plane, own) for plane, own in in_turn(planes, progress)
     ]
-    return TreeFile(planes, trees, stored.to_dict(recipe), describe(source))
+    return TreeFile(
+        planes, structures, stored.to_dict(recipe), {} if source.channels else describe(source)
+    )

@@ -1,12 +1,13 @@
 """What every kind of recipe has in common."""
 
 import dataclasses
+import math
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from types import NoneType, UnionType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +45,8 @@ class Recipe(ABC):
 
     physical: bool = option(False, "Sizes are in the image's physical units, not in pixels.")
 
+    labelled: bool = option(False, "The image holds labels, which the result keeps.")
+
     def __post_init__(self) -> None:
         hints = typing.get_type_hints(type(self))
         for field in dataclasses.fields(self):
@@ -59,12 +62,6 @@ class Recipe(ABC):
     @classmethod
     def help(cls, name: str) -> str:
         return str(cls.__dataclass_fields__[name].metadata["help"])
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        for name in settings:
-            checks.choice("setting", name, {f.name: f for f in dataclasses.fields(cls)})
-        return cls(**settings)
 
     def settings(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -112,22 +109,29 @@ class Recipe(ABC):
         raise ValueError(f"The {self.kind} filter has no pattern spectrum.")
 
 
+def in_turn(planes: Planes, progress: Progress) -> Iterator[tuple[Plane, Progress]]:
+    """Each plane, with its share of the progress."""
+    count = math.prod(planes.grid)
+    for number, plane in enumerate(planes):
+        yield plane, progress_between(progress, number / count, (number + 1) / count)
+        progress((number + 1) / count)
+
+
 def assemble(
     planes: Planes, compute: Callable[[Plane, Progress], np.ndarray], progress: Progress
 ) -> np.ndarray:
     """One array of what `compute` gives for each plane."""
     if not planes.looped:
         return compute(planes[()], progress)
-    count = len(planes.indices())
-    if not count:
+    if 0 in planes.grid:
         raise ValueError(f"The image is empty: its shape is {planes.picture.shape}.")
-    for number, plane in enumerate(planes):
-        values = compute(plane, progress_between(progress, number / count, (number + 1) / count))
-        if number == 0:
-            checks.memory(count * values.nbytes, "Holding every filtered plane")
+    whole = np.empty(0)
+    for plane, own_progress in in_turn(planes, progress):
+        values = compute(plane, own_progress)
+        if not whole.size:
+            checks.memory(math.prod(planes.grid) * values.nbytes, "Holding every filtered plane")
             whole = np.empty(planes.picture.shape, values.dtype)
         whole[plane.window] = values
-        progress((number + 1) / count)
     return whole
 
 

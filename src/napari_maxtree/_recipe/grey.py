@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import ndimage
 
 from .._io.picture import Picture, Plane
 from .._io.tables import Table
@@ -68,6 +67,7 @@ class AttributeRecipe(Recipe):
     connectivity_map: str | None = option(
         None, "Another image, whose structures say which pixels belong together."
     )
+    labelled_map: bool = option(False, "That image is labels, and joins all that lies under them.")
     output: str = option(
         "kept", "The kept part of the image, or the removed part (top-hat).", ("kept", "removed")
     )
@@ -106,13 +106,15 @@ class AttributeRecipe(Recipe):
 
     def build_key(self, picture: Picture) -> Hashable:
         reach = self.radii(picture, self.cut), self.radii(picture, self.join)
-        return self.connectivity, self.dark, reach, self.connectivity_map
+        return self.connectivity, self.dark, reach, self.connectivity_map, self.labelled_map
 
     def build(self, plane: Plane, progress: Progress) -> Hierarchy:
         values = plane.values != 0 if plane.picture.is_labels else plane.values
         guide = plane.guide_values if self.connectivity_map else None
-        if guide is not None and guide.dtype == bool:
-            guide = np.where(guide != self.dark, np.inf, -np.inf)  # a mask joins at every level
+        if guide is not None and (guide.dtype == bool or self.labelled_map):
+            guide = np.where(
+                (guide != 0) != self.dark, np.inf, -np.inf
+            )  # a mask joins at every level
         if self.join or self.cut:
             radii = self.radii(plane.picture, self.cut), self.radii(plane.picture, self.join)
             guide = neighbourhood_map(values if guide is None else guide, *radii, self.dark)
@@ -212,6 +214,8 @@ def _labelled(mask: np.ndarray, labels: np.ndarray, output: str) -> np.ndarray:
     """The filtered mask with the labels that it had. A filled hole takes the nearest label."""
     background = labels == 0
     if (mask & background).any():
+        from scipy import ndimage  # slow to import
+
         nearest = ndimage.distance_transform_edt(background, None, False, return_indices=True)
         labels = labels[tuple(nearest)]
     return labels * (mask == background if output == "removed" else mask)

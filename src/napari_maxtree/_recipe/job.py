@@ -1,20 +1,25 @@
 """Apply a recipe to one file: what the command line and a batch have in common."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._graph.patchwork import Patchwork
-from .._io.images import read_image
+from .._io.images import is_store, read_image, write_image
 from .._io.picture import Index, Picture, Plane
 from .._io.tables import Table, concatenate, with_leading
 from .._io.treefile import SUFFIX, TreeFile, read_tree_file
+from .._tree import checks
 from .._tree.threads import Progress, no_progress
 from . import stored
 from .base import Recipe, assemble
 from .colour import ColourRecipe
 from .grey import AttributeRecipe
 from .objects import ObjectCollector, plane_position
+
+_LARGE_PIXELS = 1 << 28
 
 
 @dataclass
@@ -62,15 +67,92 @@ def read_input(path: Path) -> Input:
     return Input(read_image(path))
 
 
-def prepare(recipe: Recipe, given: Input, name: Any) -> Input:
+def axes_for(recipe: Recipe, picture: Picture) -> str | None:
+    """The axes to give a picture under a recipe that may have been made on another kind of image.
+
+    The recipe's fill in for a guess, and can take z plane by plane. They never make space of
+    what the file calls time or channels.
+    """
+    wanted, stated = recipe.axes, picture.axes
+    if wanted is None:
+        return None
+    if len(wanted) == len(stated):
+        pairs = zip(stated, wanted, strict=True)
+        if picture.axes_are_guessed or all(a == b or a == "Z" for a, b in pairs):
+            return wanted
+    return (
+        stated.replace("Z", "P") if "P" in wanted and "Z" not in wanted and "Z" in stated else None
+    )
+
+
+def axes_note(picture: Picture, name: Any) -> str:
+    if not picture.axes_are_guessed:
+        return ""
+    return (
+        f"{name} does not say what its axes are; taking {picture.shape} as {picture.axes}. If that "
+        "is wrong, give the axes, such as TYX for a time-lapse (--axes TYX)."
+    )
+
+
+def prepare(
+    recipe: Recipe, given: Input, name: Any, spacing: Sequence[float] | None = None
+) -> Input:
     """Give the picture the recipe's axes and connectivity map, and see that the two fit."""
     picture = given.picture.with_axes(recipe.axes)
+    if recipe.labelled and picture.dtype.kind == "f":
+        raise ValueError(f"{name} holds {picture.dtype} values, and labels are whole numbers.")
+    picture = replace(picture, is_labels=picture.is_labels or recipe.labelled)
     if map_name := getattr(recipe, "connectivity_map", None):
         picture = picture.with_guide(read_image(map_name).data, map_name)
-    if recipe.physical and not picture.is_calibrated:
+    if spacing is not None:
+        steps = spacing[0] if len(spacing) == 1 else spacing
+        picture = picture.with_spacing(checks.spacing(steps, len(picture.space_axes)))
+    elif recipe.physical and not picture.is_calibrated:
         raise ValueError(f"{name} has no pixel size, so sizes cannot be in physical units.")
     recipe.check_fits(picture)
     return replace(given, picture=picture)
+
+
+def fits_in_memory(picture: Picture) -> bool:
+    """Whether a tree can be built for one plane."""
+    try:
+        checks.image_form(picture.space_shape, picture.dtype)
+    except MemoryError:
+        return False
+    except (TypeError, ValueError):
+        pass  # no matter of size, and refused where it is filtered
+    return True
+
+
+def wants_chunks(recipe: Recipe, picture: Picture, destination: Path) -> bool:
+    """Whether a large image is on its way to a store, which can take it piece by piece."""
+    if not (is_store(destination) and fits_in_memory(picture)):
+        return is_store(destination)
+    from .beyond_memory import chunked_plan
+
+    try:
+        chunked_plan(recipe, picture)
+    except ValueError:
+        return False
+    return math.prod(picture.shape) > _LARGE_PIXELS
+
+
+def write_chunked(
+    recipe: Recipe,
+    picture: Picture,
+    destination: Path,
+    progress: Progress,
+    scheduler: str | None = None,
+    side: int | None = None,
+) -> None:
+    from .._chunked.running import scheduled  # Dask is slow to import
+    from .beyond_memory import filter_lazily
+
+    if not is_store(destination):
+        raise ValueError(f"Chunks are written as OME-Zarr, so {destination} must end in .zarr.")
+    result = filter_lazily(recipe, picture, side)
+    with scheduled(scheduler, progress) as options:
+        write_image(destination, result, stored.to_text(recipe), **options)
 
 
 def process(

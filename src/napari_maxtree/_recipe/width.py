@@ -40,8 +40,7 @@ class WidthRecipe(Recipe):
     threshold: float | None = option(
         None, "For a grey image: the shapes are its pixels above this."
     )
-    dark: bool = option(False, "The shapes are the pixels at or below the threshold instead.")
-    labelled: bool = option(False, "The image holds labels, and different labels never join.")
+    dark: bool = option(False, "The shapes are the zeros, or the pixels at or below the threshold.")
     footprint: str = option("ball", "What width is measured with.", FOOTPRINTS)
     scale: str = option("linear", "How widths are compared.", SCALES)
     thresholds: tuple[float, ...] = option(
@@ -61,6 +60,8 @@ class WidthRecipe(Recipe):
         checks.limits(self.low, self.high)
         checks.non_negative("tolerance", self.tolerance)
         checks.non_negative("slivers", self.slivers)
+        if self.labelled and self.dark:
+            raise ValueError("Labels cannot be dark: their background is no shape.")
         check_classes(self.scale, self.thresholds)
         if self.labelled and self.threshold is not None:
             raise ValueError("Labels take no threshold.")
@@ -68,6 +69,10 @@ class WidthRecipe(Recipe):
     def check_fits(self, picture: Picture) -> None:
         if self.connectivity is not None:
             super().check_fits(picture)
+        if "S" in picture.axes:
+            raise ValueError(
+                "Widths need a mask or a grey image. Pick one of this image's colours."
+            )
         applicable(self.attribute, len(picture.space_axes))
 
     def build_key(self, picture: Picture) -> Hashable:
@@ -80,10 +85,11 @@ class WidthRecipe(Recipe):
         if self.threshold is not None:
             limit = np.float64(self.threshold) if values.dtype.kind == "f" else self.threshold
             values = values <= limit if self.dark else values > limit
+        shapes = shapes_in(values, self.labelled)
+        if self.dark and self.threshold is None and not self.labelled:
+            shapes = 1 - shapes
         how = self.footprint, self.scale, self.thresholds, self.connectivity
-        return build_merges(
-            shapes_in(values, self.labelled), *how, plane.picture.space_spacing, progress
-        )
+        return build_merges(shapes, *how, plane.picture.space_spacing, progress)
 
     def _parts(self, structure: Merges) -> Hierarchy:
         return structure.parts(self.tolerance, self.slivers)

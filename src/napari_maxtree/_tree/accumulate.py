@@ -1,5 +1,6 @@
 """The few passes from which every attribute is made."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,29 @@ def for_dtype(compiled: Any, array: np.ndarray) -> Any:
     return np.errstate(over="ignore")(compiled.py_func) if array.dtype.char == "g" else compiled
 
 
-def sum_over_subtrees(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Add each node's descendants to it, in place."""
-    _sum_down(parent, values)
+# Folds each row from `first` on into its parent's, last to first and in place.
+Fold = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+
+
+def sum_over_subtrees(parent: np.ndarray, values: np.ndarray, first: int = 1) -> np.ndarray:
+    _sum_down(parent, values, first)
     return values
 
 
-def max_over_subtrees(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Raise each node to the largest of its descendants, in place."""
-    for_dtype(_max_down, values)(parent, values)
+def max_over_subtrees(parent: np.ndarray, values: np.ndarray, first: int = 1) -> np.ndarray:
+    for_dtype(_max_down, values)(parent, values, first)
     return values
 
 
 @kernel
-def _sum_down(parent: np.ndarray, values: np.ndarray) -> None:
-    for node in range(parent.size - 1, 0, -1):
+def _sum_down(parent: np.ndarray, values: np.ndarray, first: int) -> None:
+    for node in range(parent.size - 1, first - 1, -1):
         values[parent[node]] += values[node]
 
 
 @kernel
-def _max_down(parent: np.ndarray, values: np.ndarray) -> None:
-    for node in range(parent.size - 1, 0, -1):
+def _max_down(parent: np.ndarray, values: np.ndarray, first: int) -> None:
+    for node in range(parent.size - 1, first - 1, -1):
         values[parent[node]] = max(values[parent[node]], values[node])
 
 

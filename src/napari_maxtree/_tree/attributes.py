@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from . import checks, geometry, intensity
-from .accumulate import sum_over_subtrees
 from .eigenvalues import symmetric_eigenvalues
 from .hierarchy import Hierarchy
 from .perimeter import boundary_faces
@@ -26,25 +25,24 @@ def _area(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
 
 def _height(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
     height = intensity.above_parent(tree, tree.peak)
-    too_fine_for_floats = height.dtype == np.uint64 and height[0] > 2**53
+    too_fine_for_floats = height.dtype == np.uint64 and height.max() > 2**53
     return height if too_fine_for_floats else height.astype(np.float64)
 
 
 def _mass(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
-    # Each node adds one slice to its ancestors; no large sums are subtracted, so nothing cancels.
     with np.errstate(over="ignore"):
-        slices = intensity.steps(tree) * tree.count
-        return sum_over_subtrees(tree.parent, slices) * math.prod(spacing)
+        return (intensity.mass_above(tree) + intensity.steps(tree) * tree.count) * math.prod(
+            spacing
+        )
 
 
 def _mean(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
-    above, _ = intensity.mean_and_scatter(tree.parent, tree.count, intensity.steps(tree))
+    above = intensity.mass_above(tree) / np.maximum(tree.count, 1)
     return tree.level.astype(np.float64) + (-above if tree.dark else above)
 
 
 def _std(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
-    _, scatter = intensity.mean_and_scatter(tree.parent, tree.count, intensity.steps(tree))
-    return np.sqrt(scatter / np.maximum(tree.count, 1))
+    return np.sqrt(intensity.variance(tree))
 
 
 def _peak_rank(by: str, tree: Hierarchy, spacing: Spacing) -> np.ndarray:

@@ -41,14 +41,18 @@ def build(
     dark: bool = False,
     mask: Any = None,
     connectivity_map: Any = None,
+    floor: Any = None,
     progress: Progress = no_progress,
 ) -> Hierarchy:
-    """Check the arguments and build the max-tree of `image`, or its min-tree if `dark`."""
+    """Check the arguments and build the max-tree of `image`, or its min-tree if `dark`.
+
+    `floor` is the level for ignored pixels, if the image is part of a larger one.
+    """
     values = checks.image_array(image)
     dtype = values.dtype
     values = values.astype(dtype.newbyteorder("="), copy=False)
     connectivity = checks.connectivity(connectivity, values.ndim)
-    values, ignored = lower_ignored_pixels(values, checks.mask_array(mask, image), dark)
+    values, ignored = lower_ignored_pixels(values, checks.mask_array(mask, image), dark, floor)
     layers = values[None]  # the map if there is one, and the image
     if connectivity_map is not None:
         layers = np.empty((2, *values.shape), values.dtype)
@@ -72,7 +76,7 @@ def build(
 
 
 def lower_ignored_pixels(
-    values: np.ndarray, mask: np.ndarray | None, dark: bool
+    values: np.ndarray, mask: np.ndarray | None, dark: bool, floor: Any = None
 ) -> tuple[np.ndarray, Ignored | None]:
     """Give masked and non-finite pixels the root's level, and set their own values aside."""
     valid = mask
@@ -80,8 +84,9 @@ def lower_ignored_pixels(
         valid = np.isfinite(values) if mask is None else np.isfinite(values) & mask
     if valid is None or valid.all():
         return values, None
-    used = values[valid] if valid.any() else np.zeros(1, values.dtype)
-    lowered = np.where(valid, values, used.max() if dark else used.min())
+    if floor is None:
+        floor = (np.max if dark else np.min)(values[valid]) if valid.any() else 0
+    lowered = np.where(valid, values, values.dtype.type(floor))
     where = np.ascontiguousarray(~valid)
     return lowered, Ignored(where, values[where])
 
@@ -198,15 +203,10 @@ def _join(
     starts = np.cumsum([0] + [slab.trunk_size for slab in slabs], dtype=np.uint32)
     left = [np.arange(starts[-1], dtype=np.uint32)]
     right = [slab.parent[: slab.trunk_size] + starts[i] for i, slab in enumerate(slabs)]
-    crossings = [step[:axis] + step[axis + 1 :] for step in steps if step[axis] == 1]
     for i in range(len(slabs) - 1):
-        for step in crossings:
-            near = slabs[i].faces[1][overlap(step, -1)].ravel() + starts[i]
-            far = slabs[i + 1].faces[0][overlap(step, 1)].ravel() + starts[i + 1]
-            new_pair = np.ones(near.size, bool)
-            new_pair[1:] = (near[1:] != near[:-1]) | (far[1:] != far[:-1])
-            left.append(near[new_pair])
-            right.append(far[new_pair])
+        near, far = slabs[i].faces[1] + starts[i], slabs[i + 1].faces[0] + starts[i + 1]
+        for ends, more in zip((left, right), seam_pairs(near, far, steps, axis), strict=True):
+            ends += more
     trunk = join_trunks(
         np.concatenate([slab.level[: slab.trunk_size] for slab in slabs]),
         np.concatenate([slab.count[: slab.trunk_size] for slab in slabs]),
@@ -216,7 +216,21 @@ def _join(
     return trunk, np.split(trunk.node_of_vertex, starts[1:-1])
 
 
-def overlap(step: tuple[int, ...], direction: int) -> tuple[slice, ...]:
+def seam_pairs(
+    near: np.ndarray, far: np.ndarray, steps: list[tuple[int, ...]], axis: int
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The two ends of the edges between the nodes of two faces, less immediate repeats."""
+    left, right = [], []
+    for step in (step[:axis] + step[axis + 1 :] for step in steps if step[axis] == 1):
+        starts, ends = np.ravel(near[_overlap(step, -1)]), np.ravel(far[_overlap(step, 1)])
+        is_new = np.ones(starts.size, bool)
+        is_new[1:] = (starts[1:] != starts[:-1]) | (ends[1:] != ends[:-1])
+        left.append(starts[is_new])
+        right.append(ends[is_new])
+    return left, right
+
+
+def _overlap(step: tuple[int, ...], direction: int) -> tuple[slice, ...]:
     """The pixels where `step` ends (direction 1) or starts (-1) without leaving the array."""
     windows = {-1: slice(None, -1), 0: slice(None), 1: slice(1, None)}
     return tuple(windows[direction * move] for move in step)

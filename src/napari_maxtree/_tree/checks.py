@@ -45,7 +45,7 @@ def index_range(shape: tuple[int, ...]) -> None:
     if math.prod(shape) > MAX_PIXELS:
         raise MemoryError(
             f"An image of shape {shape} is too large: one tree can index {MAX_PIXELS:,} pixels. "
-            "Crop or downsample it, or filter it plane by plane."
+            "Crop it, or filter it in chunks as a Dask array or OME-Zarr."
         )
 
 
@@ -54,18 +54,20 @@ def memory(needed: int, purpose: str) -> None:
     if needed > 1 << 26 and needed > (free := psutil.virtual_memory().available):
         raise MemoryError(
             f"{purpose} needs about {needed / 1e9:.1f} GB of memory, but {free / 1e9:.1f} GB is "
-            "free. Crop or downsample it, or filter it plane by plane."
+            "free. Crop it, or filter it in chunks as a Dask array or OME-Zarr."
         )
+
+
+def mask_form(shape: tuple[int, ...], image_shape: tuple[int, ...]) -> None:
+    if shape != image_shape:
+        raise ValueError(f"The mask has shape {shape}, but the image has {image_shape}.")
 
 
 def mask_array(mask: Any, image: Any) -> np.ndarray | None:
     """The pixels to use: those in `mask`, less any that a numpy masked array hides."""
     if mask is not None:
         mask = np.asarray(mask)
-        if mask.shape != np.shape(image):
-            raise ValueError(
-                f"The mask has shape {mask.shape}, but the image has {np.shape(image)}."
-            )
+        mask_form(mask.shape, np.shape(image))
         if mask.dtype.kind not in "biuf":
             raise TypeError(f"The mask must hold booleans or numbers, not {mask.dtype}.")
         mask = mask != 0

@@ -1,28 +1,28 @@
 """Extents and second moments of components, in pixel steps."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
-from .accumulate import max_over_subtrees, max_pixels, sum_over_subtrees, sum_pixels
+from .accumulate import Fold, max_over_subtrees, max_pixels, sum_over_subtrees, sum_pixels
 from .hierarchy import Hierarchy
 from .jit import kernel
 from .threads import run_all
 
-# A product of functions of single coordinates, each given as (axis, its value at each index).
-_Product = list[tuple[int, np.ndarray]]
+# A product of functions of single coordinates, each as (axis, first value, step, dtype).
+_Product = tuple[tuple[int, int, int, type], ...]
 
 
 def extents(tree: Hierarchy) -> list[np.ndarray]:
     """For each axis, the side of each component's bounding box."""
-    shape = tree.node_map.shape
+    shape = tree.extent
     products: list[_Product] = []
     for axis, length in enumerate(shape):
-        from_start = np.arange(1, length + 1, dtype=np.uint32)
-        products += [[(axis, from_start)], [(axis, from_start[::-1])]]
+        products += [((axis, 1, 1, np.uint32),), ((axis, length, -1, np.uint32),)]
     reaches = _over_components(tree, products, max_pixels, max_over_subtrees)
     return [
         np.maximum(reaches[2 * axis].astype(np.int64) + reaches[2 * axis + 1] - length, 0)
@@ -36,11 +36,12 @@ def scatter(tree: Hierarchy, pairs: Sequence[tuple[int, int]]) -> list[np.ndarra
     The sums are taken in integers, so a component's value does not depend on where it lies or
     on the order of its pixels.
     """
-    shape = tree.node_map.shape
+    shape = tree.extent
 
     def sums(dtype: type) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        position: _Product = [(axis, np.arange(n, dtype=dtype)) for axis, n in enumerate(shape)]
-        products = [[term] for term in position] + [[position[a], position[b]] for a, b in pairs]
+        position = [(axis, 0, 1, dtype) for axis in range(len(shape))]
+        products: list[_Product] = [(term,) for term in position]
+        products += [(position[a], position[b]) for a, b in pairs]
         totals = _over_components(tree, products, sum_pixels, sum_over_subtrees)
         return totals[: len(shape)], totals[len(shape) :]
 
@@ -51,7 +52,7 @@ def scatter(tree: Hierarchy, pairs: Sequence[tuple[int, int]]) -> list[np.ndarra
         return _centre(tree.count, first[a], first[b], second[i])
 
     about_centre = run_all(centre, range(len(pairs)), tree.count.size)
-    if tree.node_map.size * max(shape) ** 2 >= 2**63:
+    if math.prod(shape) * max(shape) ** 2 >= 2**63:
         # On a very long image the integers wrap; rough float sums tell how many times.
         first, second = sums(np.float64)
         for exact, (a, b), product in zip(about_centre, pairs, second, strict=True):
@@ -62,7 +63,7 @@ def scatter(tree: Hierarchy, pairs: Sequence[tuple[int, int]]) -> list[np.ndarra
 
 def centroids(tree: Hierarchy) -> list[np.ndarray]:
     """For each axis, the mean index of each component."""
-    products = [[(axis, np.arange(n))] for axis, n in enumerate(tree.node_map.shape)]
+    products: list[_Product] = [((axis, 0, 1, np.int64),) for axis in range(tree.node_map.ndim)]
     totals = _over_components(tree, products, sum_pixels, sum_over_subtrees)
     return [total / np.maximum(tree.count, 1) for total in totals]
 
@@ -78,21 +79,25 @@ def _over_components(
     tree: Hierarchy,
     products: list[_Product],
     over_pixels: Any,
-    over_subtrees: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    over_subtrees: Fold,
 ) -> list[np.ndarray]:
     nodes, shape = tree.parent.size, tree.node_map.shape
     node_map = counted_node_map(tree)
-    rows = node_map.reshape(-1, shape[-1])
 
     def accumulate(product: _Product) -> np.ndarray:
-        dtype = product[0][1].dtype
-        factors = [np.ones(length, dtype) for length in shape]
-        for axis, values in product:
-            factors[axis] *= values
-        row_factor = reduce(np.multiply.outer, factors[:-1], np.ones(1, dtype)).ravel()
-        own = np.zeros(nodes + 1, dtype)
-        over_pixels(rows, row_factor, factors[-1], own)
-        return over_subtrees(tree.parent, own[:nodes])
+        dtype = product[0][3]
+        own: np.ndarray = np.zeros(nodes + 1, dtype)
+        if node_map.size:
+            factors: list[np.ndarray] = [np.ones(length, dtype) for length in shape]
+            for axis, first, step, _ in product:
+                factors[axis] *= (
+                    first + step * (tree.origin[axis] + np.arange(shape[axis]))
+                ).astype(dtype)
+            row_factor: np.ndarray = reduce(
+                np.multiply.outer, factors[:-1], np.ones(1, dtype)
+            ).ravel()
+            over_pixels(node_map.reshape(-1, shape[-1]), row_factor, factors[-1], own)
+        return tree.total(product, own[:nodes], over_subtrees)
 
     return run_all(accumulate, products, node_map.size)
 

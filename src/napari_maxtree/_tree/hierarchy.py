@@ -1,12 +1,13 @@
 """The arrays that make up a built tree."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .accumulate import max_over_subtrees
+from .accumulate import Fold, max_over_subtrees
 from .gather import gather
 
 
@@ -39,6 +40,25 @@ class Hierarchy:
     # The latest values of each attribute, with the spacing they were measured in.
     measured: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict, repr=False)
 
+    # A tree of only part of an image overrides these four.
+
+    @property
+    def origin(self) -> tuple[int, ...]:
+        return (0,) * self.node_map.ndim
+
+    @property
+    def extent(self) -> tuple[int, ...]:
+        return self.node_map.shape
+
+    @property
+    def first_settled(self) -> int:
+        """The first node whose parent and pixels are final."""
+        return 1
+
+    def total(self, statistic: Hashable, own: np.ndarray, fold: Fold) -> np.ndarray:
+        """Each component's statistic, from what each node has of its own."""
+        return fold(self.parent, own, 1)
+
     @cached_property
     def altitude(self) -> np.ndarray:
         """Levels in a form that rises from the root and whose differences cannot overflow."""
@@ -51,7 +71,12 @@ class Hierarchy:
     @cached_property
     def peak(self) -> np.ndarray:
         """The highest altitude inside each component."""
-        return max_over_subtrees(self.parent, self.altitude.copy())
+        return self.total("peak", self.altitude.copy(), max_over_subtrees)
+
+    @property
+    def zero(self) -> Any:
+        """The altitude of the grey value 0."""
+        return 0 if self.level.dtype.kind == "f" else self._flipped_bits
 
     @property
     def _flipped_bits(self) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .exact_sums import sum_of_descendants
 from .gather import gather
 from .hierarchy import Hierarchy
 from .jit import kernel
@@ -21,26 +22,17 @@ def steps(tree: Hierarchy) -> np.ndarray:
         return above_parent(tree, tree.altitude).astype(np.float64, copy=False)
 
 
-@kernel
-def mean_and_scatter(
-    parent: np.ndarray, count: np.ndarray, step: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each component's mean over its own level, and its sum of squared deviations.
+def mass_above(tree: Hierarchy) -> np.ndarray:
+    """Σ (f − level) over each component. Only slices are added, so nothing cancels."""
+    with np.errstate(over="ignore"):
+        return sum_of_descendants(tree, "mass", steps(tree) * tree.count)
 
-    Groups are merged pairwise, so nothing cancels however high the level is.
-    """
-    merged = count.astype(np.float64)
-    for node in range(1, parent.size):
-        merged[parent[node]] -= count[node]
-    mean, scatter = np.zeros(parent.size), np.zeros(parent.size)
-    for node in range(parent.size - 1, 0, -1):
-        below = parent[node]
-        gap = mean[node] + step[node] - mean[below]
-        share = count[node] / (merged[below] + count[node])
-        mean[below] += gap * share
-        scatter[below] += scatter[node] + gap * gap * share * merged[below]
-        merged[below] += count[node]
-    return mean, scatter
+
+def variance(tree: Hierarchy) -> np.ndarray:
+    step, mass, count = steps(tree), mass_above(tree), np.maximum(tree.count, 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = sum_of_descendants(tree, "squares", step * (2 * mass + step * count))
+        return np.fmax(squares * count - mass * mass, 0) / count / count
 
 
 def peak_ranks(tree: Hierarchy, values: np.ndarray) -> np.ndarray:

@@ -20,10 +20,13 @@ def boundary_faces(tree: Hierarchy) -> list[np.ndarray]:
     shortcuts = None if tree.neighbours_nest else _shortcuts(tree.parent)
 
     def across(axis: int) -> np.ndarray:
-        lines = node_map.reshape(math.prod(node_map.shape[:axis]), -1)
         pairs = np.zeros(nodes, np.int64)
-        _count_pairs(lines, math.prod(node_map.shape[axis + 1 :]), tree.parent, shortcuts, pairs)
-        return 2 * (tree.count - sum_over_subtrees(tree.parent, pairs))
+        if node_map.size:
+            lines = node_map.reshape(math.prod(node_map.shape[:axis]), -1)
+            _count_pairs(
+                lines, math.prod(node_map.shape[axis + 1 :]), tree.parent, shortcuts, pairs
+            )
+        return 2 * (tree.count - tree.total(("pairs", axis), pairs, sum_over_subtrees))
 
     return run_all(across, range(node_map.ndim), node_map.size)
 

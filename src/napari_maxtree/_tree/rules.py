@@ -62,20 +62,20 @@ class Contrast:
 
 
 class _Law(NamedTuple):
-    """A varying k, for kernels. An altitude's grey value is grey + sign · (altitude − origin)."""
+    """A varying k, for kernels. An altitude's grey value is sign · (altitude − origin)."""
 
     k: float
     power: float
     from_filtered: bool
-    grey: float
-    sign: float
+    sign: int
     origin: Any
 
 
 @register_jitable
 def _k_at(altitude: Any, largest: Any, law: _Law) -> Any:
     """k at an altitude, rounded down to the type of `largest`."""
-    grey = max(law.grey + law.sign * np.float64(altitude - law.origin), 0.0)
+    low, high = min(altitude, law.origin), max(altitude, law.origin)
+    grey = np.float64(high - low) if (altitude > law.origin) == (law.sign > 0) else np.float64(0)
     if law.power == 0.5:
         grey = np.sqrt(grey)
     elif law.power != 1:
@@ -88,16 +88,14 @@ def _typed(tree: Hierarchy, contrast: Contrast) -> tuple[np.dtype, Any, _Law | N
     if tree.altitude.dtype.kind == "f":
         state = np.promote_types(tree.altitude.dtype, np.float64)
         k = np.finfo(state).max if contrast.varies else state.type(contrast.k)
-        grey, origin = 0.0, state.type(0)
     else:
         state = tree.altitude.dtype
         largest = np.iinfo(state).max
         k = np.uint64(largest if contrast.varies else min(math.floor(contrast.k), largest))
-        grey, origin = float(tree.level[0]), np.uint64(tree.altitude[0])
     if not contrast.varies:
         return state, k, None
     shape = float(contrast.k), float(contrast.power), contrast.source == "filtered"
-    return state, k, _Law(*shape, grey, -1.0 if tree.dark else 1.0, origin)
+    return state, k, _Law(*shape, -1 if tree.dark else 1, type(k)(tree.zero))
 
 
 def _root_contrast(tree: Hierarchy, contrast: Contrast) -> tuple[Any, bool]:
@@ -111,7 +109,11 @@ def _root_contrast(tree: Hierarchy, contrast: Contrast) -> tuple[Any, bool]:
             k = k if law is None else _k_at(type(k)(tree.altitude[0]), k, law)
             return k, bool(span >= k)
         # Judged before k is cut to the dtype's range.
-        exact = contrast.k if law is None else _k_at(0.0, np.float64(2**65), law._replace(origin=0))
+        exact = (
+            contrast.k
+            if law is None
+            else _k_at(np.uint64(tree.altitude[0]), np.float64(2**65), law)
+        )
     return np.uint64(min(math.floor(exact), int(k))), int(span) >= math.floor(exact)
 
 
@@ -126,20 +128,50 @@ def passing(tree: Hierarchy, meets: np.ndarray, contrast: Contrast) -> np.ndarra
     return passes
 
 
+class RuleState(NamedTuple):
+    """What each node passes on to its children. The last two are empty where no rule needs them."""
+
+    out: np.ndarray
+    reach: np.ndarray
+    absorbed: np.ndarray
+    absorber_k: np.ndarray
+
+    def of(self, nodes: np.ndarray) -> "RuleState":
+        return RuleState(*(array[nodes] if array.size else array for array in self))
+
+
 def apply_rule(tree: Hierarchy, meets: np.ndarray, contrast: Contrast, name: str) -> np.ndarray:
     """Each node's filtered grey value, where `meets` marks the nodes that meet the criterion."""
+    return tree.grey(run_rule(tree, meets, contrast, name).out)
+
+
+def run_rule(
+    tree: Hierarchy,
+    meets: np.ndarray,
+    contrast: Contrast,
+    name: str,
+    known: RuleState | None = None,
+    carries: np.ndarray | None = None,
+) -> RuleState:
+    """For a part of a larger tree, the state of the first nodes is `known`, and `carries` marks
+    those with a passing descendant elsewhere."""
     rule = checks.choice("rule", name, RULES)
     altitude, absorbing = tree.altitude, rule.code == _ABSORPTION
     peak = tree.peak if contrast.k else altitude  # with k = 0 every node has contrast
-    state, k, law = _typed(tree, contrast)
-    root_k, root_has_contrast = _root_contrast(tree, contrast)
+    dtype, k, law = _typed(tree, contrast)
+    out, reach = np.empty(altitude.size, dtype), np.empty(altitude.size, dtype)
+    absorbed = np.empty(altitude.size * absorbing, bool)
+    absorber_k = np.empty(absorbed.size * contrast.varies, dtype)
+    state = RuleState(out, reach, absorbed, absorber_k)
 
-    out, reach = np.empty(altitude.size, state), np.empty(altitude.size, state)
-    absorbed = np.empty(altitude.size if absorbing else 1, bool)
-    absorber_k = np.empty(altitude.size if absorbing and law else 1, state)
-    out[0], absorber_k[0] = altitude[0], root_k
-    absorbed[0] = absorbing and root_has_contrast and not meets[0]
-    reach[0] = altitude[0] if absorbed[0] else root_k if root_has_contrast and meets[0] else 0
+    if known is None:
+        root_k, has_contrast = _root_contrast(tree, contrast)
+        absorbs = absorbing and has_contrast and not meets[0]
+        out[0], absorbed[:1], absorber_k[:1] = altitude[0], absorbs, root_k
+        reach[0] = altitude[0] if absorbs else root_k if has_contrast and meets[0] else 0
+    else:
+        for array, given in zip(state, known, strict=True):
+            array[: given.size] = given
 
     def climb(nodes: tuple[int, int]) -> None:
         shared = (*nodes, tree.parent, altitude, peak, meets, k, law, out, reach)
@@ -149,12 +181,14 @@ def apply_rule(tree: Hierarchy, meets: np.ndarray, contrast: Contrast, name: str
             for_dtype(_climb, altitude)(*shared, rule.code)
 
     ends = tree.blocks.tolist()
-    climb((1, ends[0]))
+    climb((1 if known is None else known.out.size, ends[0]))
     threads = min(thread_count(), (ends[-1] - ends[0]) // _NODES_FOR_A_THREAD + 1)
     side_by_side(climb, [(ends[a], ends[b]) for a, b in even_ranges(len(ends) - 1, threads)])
+    if carries is not None:
+        out[carries] = altitude[carries]
     if rule.keeps_ancestors:
         for_dtype(_keep_ancestors, altitude)(tree.parent, altitude, out)
-    return tree.grey(out)
+    return state
 
 
 @kernel

@@ -3,8 +3,9 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -43,12 +44,19 @@ def thread_count() -> int:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), "napari-maxtree", work_alone)
+    return ThreadPoolExecutor(
+        thread_count(), "napari-maxtree", setattr, (_this_thread, "alone", True)
+    )
 
 
-def work_alone() -> None:
+@contextmanager
+def working_alone() -> Iterator[None]:
     """This thread is one of several already, so all that it asks for runs on it."""
-    _this_thread.alone = True
+    before, _this_thread.alone = getattr(_this_thread, "alone", False), True
+    try:
+        yield
+    finally:
+        _this_thread.alone = before
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,7 +1,6 @@
 """TIFF: plain, ImageJ, OME and BigTIFF."""
 
 import logging
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,8 +12,8 @@ import tifffile
 
 from ..._tree import checks
 from ..atomic import atomic_file
-from ..picture import SPACE, Picture, guess_axes
-from ..units import convert, in_one_unit, is_length, unit_symbol
+from ..picture import SPACE, Picture, calibrated, guess_axes
+from ..units import convert, is_length, unit_symbol
 
 Calibration = dict[str, tuple[float, str]]  # the step and unit of each axis that has them
 
@@ -25,11 +24,13 @@ def read(path: Path) -> Picture:
         checks.memory(series.nbytes, f"Opening {path.name}")
         data, labels = series.asarray(), series.axes
         calibration = _calibration(tiff)
+        palette = series.keyframe.colormap
+        if palette is not None and not (tiff.is_imagej or tiff.is_ome):  # there it is only a look
+            colours = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8).T
+            is_grey = (colours == colours[:, :1]).all()
+            data, labels = (colours[data, 0], labels) if is_grey else (colours[data], labels + "S")
     axes, guessed = guess_axes(data.shape, labels)
-    steps = [calibration.get(letter, (1.0, "")) for letter in axes]
-    steps = [(step, unit) if 0 < step < math.inf else (1.0, "") for step, unit in steps]
-    spacing, units = in_one_unit(*zip(*steps, strict=True))
-    return Picture(data, axes, spacing, units, axes_are_guessed=guessed)
+    return calibrated(data, axes, [calibration.get(letter, (1, "")) for letter in axes], guessed)
 
 
 @contextmanager
@@ -80,7 +81,7 @@ def _calibration(tiff: tifffile.TiffFile) -> Calibration:
         calibration["Z"] = abs(imagej.get("spacing", 1.0)), unit_symbol(imagej.get("zunit", unit))
         if "finterval" in imagej:
             time_unit = str(imagej.get("tunit", "s"))
-            calibration["T"] = float(imagej["finterval"]), {"sec": "s"}.get(time_unit, time_unit)
+            calibration["T"] = float(imagej["finterval"]), unit_symbol(time_unit)
     elif unit:
         # Some cameras write a placeholder of a centimetre or more.
         microns = {axis: convert(step, unit, "µm") for axis, (step, _) in calibration.items()}
@@ -89,6 +90,8 @@ def _calibration(tiff: tifffile.TiffFile) -> Calibration:
 
 
 def write(path: Path, picture: Picture, recipe: str | None) -> None:
+    if path.name.lower().endswith((".ome.tif", ".ome.tiff")) and picture.axes[-1] == "C":
+        picture = picture.in_order("TCZYX", path)
     data = np.asarray(picture.data)
     data = data.astype(data.dtype.name, copy=False)
     axes = _stored_axes(picture.axes, data.shape)

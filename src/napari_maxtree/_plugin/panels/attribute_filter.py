@@ -12,6 +12,7 @@ from ..._tree.objects import OBJECTS
 from ..ranges import Scales
 from ..results import Output
 from ..source import Source
+from ..tools.beyond_memory import BeyondMemoryTool
 from ..tools.connections import ConnectionsTool
 from ..tools.more_criteria import MoreCriteria
 from ..tools.objects import ObjectsTool
@@ -45,6 +46,7 @@ class AttributeFilterPanel(LivePanel):
         self.more_criteria, self.connections = MoreCriteria(self), ConnectionsTool(self)
         self.pointer = PointerTool(self, self._take_limit)
         self.objects_tool = ObjectsTool(self, [self.objects])
+        self.beyond_memory = BeyondMemoryTool(self)
         self._measured: Hashable = None
 
         self.output.changed.connect(self.changed_setting)
@@ -55,6 +57,7 @@ class AttributeFilterPanel(LivePanel):
         self._arrange_live(
             [self.dark, self.attribute, self.low, self.high, self.k, self.rule, self.output],
             [
+                self.beyond_memory,
                 self.plot,
                 self.pointer,
                 self.objects_tool,
@@ -84,6 +87,7 @@ class AttributeFilterPanel(LivePanel):
         self.more_criteria.adapt(scales, new_layer)
         self._contrast.adapt(scales, new_layer)
         self.connections.adapt(scales, self.physical.value)
+        self.beyond_memory.offer_if_needed()
 
     def _complete(self, source: Source) -> Source:
         return self.connections.add_map(source)
@@ -92,6 +96,7 @@ class AttributeFilterPanel(LivePanel):
         self._measured = None
         self.plot.show_spectrum(None)
         self.pointer.forget()
+        self.beyond_memory.offer_if_needed()
 
     def _leave(self) -> None:
         self.pointer.active.value = False

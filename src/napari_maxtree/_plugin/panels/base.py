@@ -14,6 +14,7 @@ from ..cache import cache_of, own_cache
 from ..follower import Follower
 from ..ranges import Scales
 from ..source import Source, read_source
+from ..tools.recipe import RecipeTool
 from ..widgets.activity import Activity
 from ..widgets.layout import append_scrolling, append_wide, note, row, tight
 from ..widgets.source_fields import SourceFields
@@ -95,7 +96,10 @@ class LayerPanel(Container):
         append_wide(self, self.run)
         append_wide(self, row(*buttons, self.cancel))
         append_wide(self, self.progress)
-        append_scrolling(self, tight(Container(widgets=[self.status, *extras], labels=False)))
+        self.recipe_tool = RecipeTool(self)
+        append_scrolling(
+            self, tight(Container(widgets=[self.status, *extras, self.recipe_tool], labels=False))
+        )
         self.margins = (6, 4, 6, 2)
         self.native.layout().setSpacing(4)
 
@@ -224,6 +228,7 @@ class LayerPanel(Container):
             return None
         try:
             settings = {"axes": self.axes.value, "connectivity": self.connectivity.value}
+            settings["labelled"] = self.source.picture.is_labels
             recipe = self.recipe_type(**settings, **self._settings())
             recipe.check_fits(self.whole_source().picture)
         except (ValueError, TypeError) as error:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,20 @@ from ..._graph.cost import build_seconds, default_patch_size
 from ..._graph.dag import GRAPH_ATTRIBUTES, RECONSTRUCTIONS, VARIANTS
 from ..._graph.encoding import CHANNELS, SPACES
 from ..._io.picture import Picture, Plane
+from ..._io.treefile import SUFFIX, write_tree_file
 from ..._recipe.colour import ColourRecipe
 from ..._tree.threads import Progress
 from ..cache import LayerCache
-from ..channels import Cropped, stack
+from ..channels import Cropped, as_channels
 from ..ranges import Scales, Span
 from ..region import Region, in_view
 from ..results import Output
 from ..source import Source, shifted
 from ..widgets.criterion import CriterionFields, polarity_box
+from ..widgets.files import FileButton
 from ..widgets.layout import Fold, choice_box, note
 from ..widgets.log_slider import LogSlider
+from ..writer import tree_file
 from .live import LivePanel
 
 _PATIENCE = 10  # the seconds that an exact graph may take before patches are picked
@@ -79,6 +83,9 @@ class ColourFilterPanel(LivePanel):
         self.preview = PushButton(
             name="preview", text="Preview", tooltip="Filter only the region in view, until Run."
         )
+        self.save_graph = FileButton(
+            "Save graph…", "Save the image with its graph", SUFFIX, self._save_graph, self.activity
+        )
         self._panning = QTimer(self.native)
         self._panning.setSingleShot(True)
         self._panning.setInterval(400)
@@ -95,7 +102,7 @@ class ColourFilterPanel(LivePanel):
         self.experts = Fold("More settings", [*experts, self.physical, self.connectivity])
         self._arrange_live(
             [self.channel_axis, self.dark, self.attribute, self.low, self.high, self.mode],
-            [self.estimate, self.experts],
+            [self.estimate, self.save_graph, self.experts],
             [self.preview],
         )
 
@@ -104,18 +111,7 @@ class ColourFilterPanel(LivePanel):
     def _describe_layers(self) -> Source:
         first = super()._describe_layers()
         others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
-        if others:
-            return stack([first, *others])
-        picture = first.picture
-        short = [axis for axis, length in enumerate(picture.shape) if length in CHANNELS]
-        if (
-            not set("CS") & set(picture.axes)
-            and first.cache.axes is None
-            and len(picture.shape) > 2
-            and short
-        ):
-            return replace(first, picture=picture.with_channel_axis(short[0]))
-        return first
+        return as_channels(first, others)
 
     def _axis_choices(self, box: Any) -> list[tuple[str, int]]:
         shape = self.source.picture.shape if self.source else ()
@@ -124,7 +120,7 @@ class ColourFilterPanel(LivePanel):
             for axis, n in enumerate(shape)
             if n in CHANNELS
         ]
-        return [("none", -1), *axes]
+        return axes or [("none", -1)]
 
     def _choose_channels(self, axis: int) -> None:
         if self.source is not None and axis >= 0:
@@ -136,7 +132,8 @@ class ColourFilterPanel(LivePanel):
             with self.channel_axis.changed.blocked():
                 self.channel_axis.reset_choices()
                 axis = source.picture.axes.find("C")
-                self.channel_axis.value = axis if axis in self.channel_axis.choices else -1
+                if axis in self.channel_axis.choices:
+                    self.channel_axis.value = axis
             self.channel_axis.visible = not (source.channels or source.look.get("rgb"))
 
     # Settings
@@ -144,27 +141,37 @@ class ColourFilterPanel(LivePanel):
     def _settings(self) -> dict[str, Any]:
         names = "attribute", "low", "high", *_PLAIN_FIELDS
         settings = {name: getattr(self, name).value for name in names}
-        self.estimate.value = ""
-        picture = self.whole_source().picture
-        side = self.patch_size.value or default_patch_size(len(picture.space_axes))
-        exact, patches = (
-            build_seconds(picture.space_shape, picture.channel_count, s) for s in (None, side)
-        )
-        patched = self.mode.value == "patches" or (self.mode.value == "auto" and exact > _PATIENCE)
-        mode = f"Approximate, in patches of {side} pixels" if patched else "Exact"
+        self.estimate.value, side = "", self._patch_size()
+        mode = f"Approximate, in patches of {side} pixels" if side else "Exact"
         where = " on the region in view" if self._region else ""
-        self.estimate.value = (
-            f"{mode}{where}: building takes {_roughly(patches if patched else exact)}."
+        self.estimate.value = f"{mode}{where}: building takes {_roughly(self._seconds(side))}."
+        return settings | {"patch_size": side}
+
+    def _seconds(self, patch_size: int | None) -> float:
+        picture = self.whole_source().picture
+        is_fine = picture.dtype.itemsize > 1 and not self.levels.value
+        return build_seconds(picture.space_shape, picture.channel_count, is_fine, patch_size)
+
+    def _patch_size(self) -> int | None:
+        if self.mode.value == "exact" or (
+            self.mode.value == "auto" and self._seconds(None) < _PATIENCE
+        ):
+            return None
+        return self.patch_size.value or default_patch_size(
+            len(self.whole_source().picture.space_axes)
         )
-        return settings | {"patch_size": side if patched else None}
 
     def _show_settings(self, recipe: ColourRecipe) -> None:
         for name in _PLAIN_FIELDS:
             getattr(self, name).value = getattr(recipe, name)
         if recipe.keep_fraction is not None or (recipe.low, recipe.high) != (None, None):
             self._criterion.set(recipe.attribute, recipe.low, recipe.high)
-        self.mode.value = "patches" if recipe.patch_size else "exact"
-        self.patch_size.value = recipe.patch_size or 0
+        if self._patch_size() != recipe.patch_size:
+            self.mode.value = "patches" if recipe.patch_size else "exact"
+            self.patch_size.value = recipe.patch_size or 0
+
+    def _refused(self) -> None:
+        self.estimate.value = ""
 
     def _change_units(self, physical: bool) -> None:
         with self.quietly():
@@ -175,9 +182,8 @@ class ColourFilterPanel(LivePanel):
 
     def _source_changed(self) -> None:
         self._region, self._previews = None, LayerCache()
-        self.mode.value = (
-            self.mode.value if self.source and "colour" in self.source.cache.recipes else "auto"
-        )
+        if not (self.source and "colour" in self.source.cache.recipes):
+            self.mode.value = "auto"
 
     def _run(self) -> None:
         self._region = None
@@ -223,6 +229,20 @@ class ColourFilterPanel(LivePanel):
         )
 
     # Results
+
+    def _save_graph(self, path: Path) -> str:
+        """Unlike napari's Save, this takes several layers as one, and builds in the background."""
+        self._region = None
+        if (recipe := self.recipe()) is None:
+            raise ValueError(self.status.value)
+        source = self.whole_source()
+        source.cache.doubt()
+        self.submit(
+            "save",
+            lambda progress: write_tree_file(path, tree_file(source, recipe, progress)),
+            lambda _: self.say(f"Saved {path.name}."),
+        )
+        return f"Saving {path.name}."
 
     def _outputs(self, source: Source, recipe: ColourRecipe) -> Sequence[Output]:
         title = recipe.summary() + (", preview" if source.previews else "")

@@ -24,7 +24,7 @@ from ..widgets.log_slider import LogSlider, parse_number
 from ..widgets.spectrum_plot import SpectrumPlot
 from .live import LivePanel
 
-_TOLERANCES = {"linear": Span(1, 100, 1, whole=True), "log": Span(0.02, 5, 0.7)}
+_TOLERANCES = {"linear": Span(1, 100, 1, whole=True), "log": Span(0.02, 5, 0.5)}
 
 
 class SplitByWidthPanel(LivePanel):
@@ -118,7 +118,6 @@ class SplitByWidthPanel(LivePanel):
         ]
         classes = self.classes.value.replace(";", " ").replace(", ", " ").split()
         return {name: getattr(self, name).value for name in names} | {
-            "labelled": self.source is not None and self.source.picture.is_labels,
             "thresholds": [parse_number(text) for text in classes]
             if self.scale.value == "class"
             else (),
@@ -142,6 +141,7 @@ class SplitByWidthPanel(LivePanel):
             is_image = self.source is not None and not self.source.picture.is_labels
             self.threshold.value = _threshold(scales.sample) if is_image else None
             self.threshold.visible = self.dark.visible = is_image
+            self.dark.value = self.dark.value and is_image
             self.slivers.value = 20 if len(scales.shape) < 3 else 50
             self.connectivity.value = len(scales.shape)
 
@@ -201,6 +201,6 @@ class SplitByWidthPanel(LivePanel):
 
 def _threshold(sample: np.ndarray) -> float | None:
     """Otsu's threshold, or None if the image is a mask already."""
-    if sample.min() == 0 and np.isin(sample, (0, sample.max())).all() and sample.size > 2:
+    if np.isin(sample, (0, sample.max())).all():
         return None
     return float(f"{threshold_otsu(sample.astype(float)):.4g}")

@@ -9,12 +9,15 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Shapes
 
 from ..._io.picture import Picture, Plane
+from ..._recipe.colour import ColourRecipe
 from ..._recipe.grey import AttributeRecipe
 from ..._tree.attributes import ATTRIBUTES
 from ..._tree.threads import Progress
+from ..channels import as_channels
 from ..ranges import Scales
 from ..region import Region, drawn_shape, in_view, whole_plane
-from ..subjects import GraphSubject, TreeSubject, as_colour_recipe
+from ..source import Source
+from ..subjects import GraphSubject, TreeSubject, as_colour_recipe, as_grey_recipe
 from ..tools.outline import Clicks, Outline
 from ..widgets.contrast import ContrastFields
 from ..widgets.criterion import CriterionFields, polarity_box
@@ -34,6 +37,7 @@ class _Shown:
 
 class TreeExplorerPanel(LayerPanel):
     recipe_type = AttributeRecipe
+    takes_several_layers = True
 
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
@@ -45,7 +49,7 @@ class TreeExplorerPanel(LayerPanel):
             text="Colour graph of all channels",
             tooltip="In place of one channel's tree.",
         )
-        self.graph.changed.connect(self.changed_setting)
+        self.graph.changed.connect(self._choose_structure)
         self._view: Region | None = None
         self.region = ComboBox(
             name="region",
@@ -107,9 +111,10 @@ class TreeExplorerPanel(LayerPanel):
     def _adapt(self, scales: Scales, new_layer: bool) -> None:
         self._criterion.adapt(scales, new_layer)
         self._contrast.adapt(scales, new_layer)
-        self.graph.visible = coloured = bool(set("CS") & set(self.axes.value))
-        if new_layer or not coloured:
-            self.graph.value, self._borrowed = coloured and math.prod(scales.shape) <= 400, {}
+        if new_layer and (source := self.source) is not None:
+            is_colour = bool(set("CS") & set(source.picture.axes))
+            self.graph.visible = bool(set("CS") & set(as_channels(source, []).picture.axes))
+            self.graph.value, self._borrowed = is_colour and math.prod(scales.shape) <= 400, {}
 
     def _source_changed(self) -> None:
         self._stop()
@@ -120,9 +125,23 @@ class TreeExplorerPanel(LayerPanel):
             self.source.cache.remembered.connect(self._follow_filter, unique=True)
 
     def _follow_filter(self, cache: Any, recipe: Any) -> None:
-        """The Attribute filter's sliders move these too."""
-        if self.source and cache is self.source.cache and isinstance(recipe, AttributeRecipe):
+        """The filter panels' sliders move these too."""
+        if self.source is None or cache is not self.source.cache:
+            return
+        if isinstance(recipe, ColourRecipe) and self.graph.value:
+            recipe = as_grey_recipe(recipe)
+        if isinstance(recipe, AttributeRecipe):
             self.show_recipe(recipe)
+
+    def _describe_layers(self) -> Source:
+        first = super()._describe_layers()
+        others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
+        return as_channels(first, others) if others or self.graph.value else first
+
+    def _choose_structure(self) -> None:
+        self.k.enabled = self.rule.enabled = not self.graph.value
+        self.read_layer()
+        self.changed_setting()
 
     def _start(self) -> None:
         self._live, self._view = True, None

@@ -68,7 +68,12 @@ class ConnectionsTool(Fold):
 
     def settings(self) -> dict[str, Any]:
         name = None if self._layer is None else self._layer.name
-        return {"join": self.join.value, "cut": self.cut.value, "connectivity_map": name}
+        return {
+            "join": self.join.value,
+            "cut": self.cut.value,
+            "connectivity_map": name,
+            "labelled_map": isinstance(self._layer, Labels),
+        }
 
     def show_settings(self, recipe: AttributeRecipe) -> None:
         self.join.value, self.cut.value = recipe.join, recipe.cut
@@ -91,5 +96,5 @@ class ConnectionsTool(Fold):
         data = (
             layer.data[min(source.level, len(layer.data) - 1)] if layer.multiscale else layer.data
         )
-        picture = source.picture.with_guide(data, layer.name, isinstance(layer, Labels))
+        picture = source.picture.with_guide(data, layer.name)
         return replace(source, picture=picture)

@@ -10,8 +10,9 @@ from napari.layers import Labels
 
 from ..._io.tables import Table, row_count, write_table
 from ..._recipe import stored
+from ..._recipe.base import in_turn
 from ..._recipe.objects import ObjectCollector
-from ..._tree.threads import Progress, progress_between
+from ..._tree.threads import Progress
 from ..panels.base import LayerPanel
 from ..source import RECIPE_KEY
 from ..stacking import insert_quietly
@@ -44,11 +45,9 @@ class ObjectsTool(Fold):
         planes = recipe.planes(source.picture)
 
         def work(progress: Progress) -> ObjectCollector:
-            collector, count = ObjectCollector(recipe, planes), len(planes.indices())
-            for i, plane in enumerate(planes):
-                share = progress_between(progress, i / count, (i + 1) / count)
-                collector.add(source.cache.structure(recipe, plane, share), plane)
-                share(1)
+            collector = ObjectCollector(recipe, planes)
+            for plane, own in in_turn(planes, progress):
+                collector.add(source.cache.structure(recipe, plane, own), plane)
             return collector
 
         def deliver(collector: ObjectCollector) -> None:

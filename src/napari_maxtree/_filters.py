@@ -1,16 +1,22 @@
 """Filters that take an image and return one."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .attributes import applicable
-from .criteria import Limits, criteria
-from .direct_openings import open_directly
-from .rules import RULES, Contrast
-from .tree import make_tree
+from ._chunked import is_dask
+from ._chunked.tasks import Plan
+from ._tree import checks
+from ._tree.attributes import applicable
+from ._tree.criteria import Limits, criteria
+from ._tree.direct_openings import open_directly
+from ._tree.rules import RULES, Contrast
+from ._tree.spectra import as_pairs
+from ._tree.tree import make_tree
 
 METHODS = ("tree", "union-find", "priority-queue")
 
@@ -36,18 +42,67 @@ def attribute_filter(
     The other arguments are those of `max_tree` and `Tree.filter`. To try several settings,
     build the tree once instead.
 
+    A Dask array gives a lazy Dask array, with the same bits whatever its chunks. A
+    `connectivity_map`, the peak ranks, and ``rule="max"`` with ``k_from="filtered"`` are refused.
+
     Examples
     --------
     >>> attribute_filter(np.array([9, 2, 9, 4, 4, 9]), "area", 2, dark=True)
     array([9, 9, 9, 4, 4, 9])
     """
     # A slip in the settings should not cost a build.
-    for name, _, _ in criteria(attribute, low, high):
+    wanted = criteria(attribute, low, high)
+    for name, _, _ in wanted:
         applicable(name, np.ndim(image) or 1)
     checks.choice("rule", rule, RULES)
-    Contrast(k, k_power, k_from)
+    contrast = Contrast(k, k_power, k_from)
+    if is_dask(image):
+        from ._chunked.graphs import chunked_filter
+
+        if connectivity_map is not None:
+            raise ValueError("A connectivity_map cannot be chunked. Compute the array first.")
+        plan = _plan(image, [name for name, _, _ in wanted], connectivity, dark, spacing)
+        return chunked_filter(
+            image, mask, replace(plan, criteria=tuple(wanted), contrast=contrast, rule=rule)
+        )
     tree = make_tree(image, connectivity, bool(dark), spacing, mask, connectivity_map)
     return tree.filter(attribute, low, high, k=k, rule=rule, k_power=k_power, k_from=k_from)
+
+
+def pattern_spectrum(
+    image: ArrayLike,
+    attribute: Any,
+    edges: Any,
+    *,
+    dark: bool = False,
+    connectivity: int = 1,
+    spacing: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+) -> np.ndarray:
+    """`Tree.spectrum` of an image. A Dask array gives a lazy result, computed chunk by chunk.
+
+    Examples
+    --------
+    >>> pattern_spectrum(np.array([0, 5, 0, 2, 2, 0]), "area", [1, 2, 3])
+    array([5., 4.])
+    """
+    bins = as_pairs(attribute, edges)
+    for name, _ in bins:
+        applicable(name, np.ndim(image) or 1)
+    if not is_dask(image):
+        return make_tree(image, connectivity, bool(dark), spacing, mask, None).spectrum(
+            attribute, edges
+        )
+    from ._chunked.graphs import chunked_spectrum
+
+    plan = _plan(image, [name for name, _ in bins], connectivity, dark, spacing)
+    volume = math.prod(checks.spacing(spacing, np.ndim(image)))
+    return chunked_spectrum(image, mask, replace(plan, bins=tuple(bins))) * volume
+
+
+def _plan(image: Any, names: list[str], connectivity: int, dark: bool, spacing: Any) -> Plan:
+    spacings = dict.fromkeys(names, checks.spacing(spacing, image.ndim))
+    return Plan(image.shape, checks.connectivity(connectivity, image.ndim), bool(dark), spacings)
 
 
 def _open(
@@ -57,6 +112,8 @@ def _open(
     limit = checks.number(f"{attribute}_threshold", limit)
     if method == "tree" or np.ma.is_masked(image):
         return attribute_filter(image, attribute, limit, dark=dark, connectivity=connectivity)
+    if is_dask(image):
+        raise ValueError(f"method={method!r} cannot be chunked. Use the default.")
     values = checks.image_array(image)
     checks.index_range(tuple(length + 2 for length in values.shape))
     connectivity = checks.connectivity(connectivity, values.ndim)

@@ -1,0 +1,114 @@
+"""Filter a 4.3 GB volume on a cluster held to 2 GB, beside the time per voxel in memory.
+
+Usage: python benchmarks/chunked.py SCRATCH_FOLDER    (it needs 6 GB there)
+"""
+
+import sys
+import threading
+import time
+from pathlib import Path
+
+import dask.array as da
+import distributed
+import numpy as np
+import psutil
+
+import napari_maxtree as mt
+from images import nuclei
+from napari_maxtree._chunked import tasks
+from napari_maxtree._cli import main
+from napari_maxtree._io.images import read_image, write_image
+from napari_maxtree._io.picture import Picture
+from timing import race
+
+SHAPE, SIDE = (1024, 1024, 2048), 256
+SETTINGS = {"low": 100, "high": 500_000, "k": 1000}
+
+
+def tiled(shape):
+    """The nuclei mirrored again and again, shifted so that chunk faces cut through them."""
+    source = nuclei()
+
+    def block(block_info):
+        indices = []
+        for (start, stop), length in zip(
+            block_info[None]["array-location"], source.shape, strict=True
+        ):
+            folded = (np.arange(start, stop) + 37) % (2 * length)
+            indices.append(np.minimum(folded, 2 * length - 1 - folded))
+        return source[np.ix_(*indices)]
+
+    return da.map_blocks(
+        block, chunks=da.core.normalize_chunks(SIDE, shape), dtype=source.dtype, meta=source[:0]
+    )
+
+
+def merged_nodes(shape):
+    """The nodes of all merges together, and of the largest."""
+    sizes, merge = [], tasks.merge
+
+    def counted(near, far, *rest):
+        sizes.append(near.parent.size + far.parent.size)
+        return merge(near, far, *rest)
+
+    tasks.merge = counted
+    mt.pattern_spectrum(tiled(shape), "area", [1, 2]).compute()
+    tasks.merge = merge
+    return sum(sizes), max(sizes)
+
+
+def on_a_cluster(source, result):
+    """Seconds, and the peak of all workers' resident memory together."""
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": source.parent,
+    }
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, memory_limit="1GB", **options
+    ) as cluster:
+        workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
+        peak, done = [0], threading.Event()
+
+        def watch():
+            while not done.wait(0.05):
+                peak[0] = max(peak[0], sum(worker.memory_info().rss for worker in workers))
+
+        threading.Thread(target=watch).start()
+        flags = [f"--{name}={value}" for name, value in SETTINGS.items()]
+        start = time.perf_counter()
+        status = main(
+            ["filter", str(source), str(result), *flags, "--scheduler", cluster.scheduler_address]
+        )
+        seconds = time.perf_counter() - start
+        done.set()
+        if status or not all(worker.is_running() for worker in workers):
+            raise SystemExit("The run failed, or a worker was restarted.")
+    return seconds, peak[0]
+
+
+if __name__ == "__main__":
+    source, result = (Path(sys.argv[1]) / name for name in ("volume.zarr", "filtered.zarr"))
+    if not source.exists():
+        write_image(source, Picture.uncalibrated(tiled(SHAPE), "ZYX"))
+    part = read_image(source).data[:256, :512, :512]
+    (in_memory,) = race(lambda: mt.attribute_filter(part, "area", **SETTINGS), rounds=3)
+    in_memory *= 1e6 / part.size
+    seconds, peak = on_a_cluster(source, result)
+    chunked = 1e9 * seconds / np.prod(SHAPE)
+    print(f"ns per voxel: {in_memory:.1f} in memory, {chunked:.1f} in chunks ({seconds:.0f} s),")
+    print(
+        f"{chunked / in_memory:.2f}× as long, with at most {peak / 1e9:.2f} GB in the workers.\n",
+        flush=True,
+    )
+    print("| volume | chunks | nodes in all merges | in the largest |\n| --- | --: | --: | --: |")
+    for shape in (
+        (256, 256, 512),
+        (256, 512, 512),
+        (512, 512, 512),
+        (512, 512, 1024),
+        (512, 1024, 1024),
+    ):
+        total, largest = merged_nodes(shape)
+        name, chunks = " × ".join(map(str, shape)), np.prod(shape) // SIDE**3
+        print(f"| {name} | {chunks} | {total:,} | {largest:,} |")

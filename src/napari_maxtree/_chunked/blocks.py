@@ -1,0 +1,199 @@
+"""The tree of a block of chunks, of which only the trunk is still open.
+
+A block's trunk is the nodes that touch one of its open faces, and their ancestors. All its other
+nodes are settled: they are whole components of the image, with their true attributes. Merging two
+blocks joins their trunks, which settles most of those nodes in turn.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._tree.accumulate import Fold, max_over_subtrees, sum_over_subtrees
+from .._tree.build import build, neighbour_steps, seam_pairs
+from .._tree.gather import gather, take
+from .._tree.hierarchy import Hierarchy
+from .._tree.jit import kernel
+from .._tree.join import join_trunks
+
+# The trunk nodes on each open face, by (axis, 0 for the near end or 1 for the far one). The face
+# keeps its axis, of length 1. An ignored pixel has −1.
+Faces = dict[tuple[int, int], np.ndarray]
+
+
+@dataclass(eq=False)
+class Block(Hierarchy):
+    """The trunk comes first. Attributes are true for the settled nodes alone."""
+
+    place: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())  # its first pixel, the image's shape
+    trunk_size: int = 0
+    faces: Faces = field(default_factory=dict)
+    # For each statistic: rows that earlier blocks settled, with the nodes that they belong to.
+    inherited: dict[Hashable, list[tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
+    handed_up: dict[Hashable, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def origin(self) -> tuple[int, ...]:
+        return self.place[0]
+
+    @property
+    def extent(self) -> tuple[int, ...]:
+        return self.place[1]
+
+    @property
+    def first_settled(self) -> int:
+        return max(self.trunk_size, 1)
+
+    def total(self, statistic: Hashable, own: np.ndarray, fold: Fold) -> np.ndarray:
+        if parts := self.inherited.get(statistic):
+            nodes = len(own)
+            targets = np.concatenate([self.parent, *(nodes for _, nodes in parts)])
+            own = fold(targets, np.concatenate([own, *(rows for rows, _ in parts)]), nodes)[:nodes]
+        fold(self.parent, own, self.first_settled)
+        self.handed_up[statistic] = own[: self.trunk_size].copy()
+        return own
+
+
+@dataclass
+class OpenTrunk:
+    """All that the next merge needs of a block."""
+
+    parent: np.ndarray
+    level: np.ndarray
+    faces: Faces
+    statistics: dict[Hashable, np.ndarray]
+
+    @classmethod
+    def of(cls, block: Block) -> "OpenTrunk":
+        trunk = slice(block.trunk_size)
+        return cls(
+            block.parent[trunk].copy(), block.level[trunk].copy(), block.faces, block.handed_up
+        )
+
+
+def chunk_block(
+    values: np.ndarray,
+    mask: np.ndarray | None,
+    floor: Any,
+    origin: tuple[int, ...],
+    extent: tuple[int, ...],
+    connectivity: int,
+    dark: bool,
+) -> Block:
+    tree = build(values, connectivity, dark=dark, mask=mask, floor=floor)
+    faces: Faces = {}
+    for axis, (start, length) in enumerate(zip(origin, values.shape, strict=True)):
+        for side, is_open in enumerate((start > 0, start + length < extent[axis])):
+            if is_open:
+                window = (slice(None),) * axis + (slice(-1, None) if side else slice(1),)
+                faces[axis, side] = tree.node_map[window].astype(np.int32)
+                if tree.ignored is not None:
+                    faces[axis, side][tree.ignored.where[window]] = -1
+    order, number, size = _trunk_first(tree.parent, faces)
+    parent, count = take(number, take(tree.parent, order)), take(tree.count, order)
+    block = Block(
+        parent, take(tree.level, order), gather(number, tree.node_map), count, _whole(parent),
+        connectivity, dark, tree.ignored, tree.dtype,
+        place=(origin, extent), trunk_size=size, faces=_renumbered(faces, number),
+    )  # fmt: skip
+    in_children = np.bincount(parent[1:size], count[1:size], size).astype(np.int64)
+    block.handed_up["count"] = count[:size] - in_children
+    return block
+
+
+def merged_block(
+    near: OpenTrunk,
+    far: OpenTrunk,
+    axis: int,
+    extent: tuple[int, ...],
+    connectivity: int,
+    dark: bool,
+) -> tuple[Block, list[np.ndarray]]:
+    """Two blocks that meet across `axis` as one, and the nodes that each one's trunk became."""
+    offset = np.uint32(near.parent.size)
+    seam = [
+        np.moveaxis(face, axis, 0)[0, ...] for face in (near.faces[axis, 1], far.faces[axis, 0])
+    ]
+    pixels = seam[0].clip(0).astype(np.uint32), seam[1].clip(0).astype(np.uint32) + offset
+    left, right = seam_pairs(*pixels, list(neighbour_steps(len(extent), connectivity)), axis)
+    level = np.concatenate([near.level, far.level])
+    left.append(np.arange(level.size, dtype=np.uint32))
+    right += [near.parent, far.parent + offset]
+    ends = np.concatenate(left), np.concatenate(right)
+    joined = join_trunks(level, np.zeros(level.size, np.uint32), ends, dark)
+
+    became = np.split(joined.node_of_vertex, [offset])
+    own = [
+        _renumbered(trunk.faces, nodes) for trunk, nodes in zip((near, far), became, strict=True)
+    ]
+    faces = {
+        (a, side): own[side][a, side]
+        for a, side in ((axis, 0), (axis, 1))
+        if (a, side) in own[side]
+    }
+    faces |= {
+        key: np.concatenate([own[0][key], own[1][key]], axis) for key in own[0] if key[0] != axis
+    }
+    order, number, size = _trunk_first(joined.parent, faces)
+    parent, became = (
+        take(number, take(joined.parent, order)),
+        [take(number, nodes) for nodes in became],
+    )
+
+    inherited = {
+        key: [(rows, became[0]), (far.statistics[key], became[1])]
+        for key, rows in near.statistics.items()
+    }
+    if ("pairs", axis) in inherited:
+        counted = (seam[0] >= 0) & (seam[1] >= 0)
+        lower = np.minimum(became[0][seam[0][counted]], became[1][seam[1][counted]])
+        inherited["pairs", axis].append((np.ones(lower.size, np.int64), lower))
+    no_pixels, count = np.zeros((0,) * len(extent), np.uint32), np.zeros(parent.size, np.int64)
+    block = Block(
+        parent,
+        take(joined.level, order),
+        no_pixels,
+        count,
+        _whole(parent),
+        connectivity,
+        dark,
+        None,
+        level.dtype,
+        place=((0,) * len(extent), extent),
+        trunk_size=size,
+        faces=_renumbered(faces, number),
+        inherited=inherited,
+    )
+    block.count = block.total("count", count, sum_over_subtrees)
+    return block, became
+
+
+def _whole(parent: np.ndarray) -> np.ndarray:
+    return np.array([parent.size])
+
+
+def _renumbered(faces: Faces, number: np.ndarray) -> Faces:
+    lookup = np.append(number.astype(np.int32), np.int32(-1))
+    return {key: lookup[face] for key, face in faces.items()}
+
+
+def _trunk_first(parent: np.ndarray, faces: Faces) -> tuple[np.ndarray, np.ndarray, int]:
+    """The old node at each new place, each old node's new number, and the trunk's size."""
+    on_trunk = np.zeros(parent.size, bool)
+    for face in faces.values():
+        on_trunk[face.clip(0)] = True
+    size = int(np.count_nonzero(max_over_subtrees(parent, on_trunk)))
+    order, number = np.empty((2, parent.size), np.uint32)
+    _partition(on_trunk, size, order, number)
+    return order, number, size
+
+
+@kernel
+def _partition(first: np.ndarray, size: int, order: np.ndarray, number: np.ndarray) -> None:
+    early, late = 0, size
+    for node in range(first.size):
+        number[node] = early if first[node] else late
+        order[number[node]] = node
+        early, late = early + first[node], late + (not first[node])

@@ -1,0 +1,194 @@
+"""The task graphs of a chunked filter and a chunked spectrum."""
+
+import itertools
+import math
+from collections.abc import Callable
+from operator import getitem
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from .._tree import checks
+from .._tree.attributes import applicable
+from .._tree.rules import RULES
+from . import tasks
+from .reread import Reread
+from .tasks import Plan
+
+Box = tuple[tuple[int, int], ...]  # a range of chunks along each axis
+
+
+def check_plan(plan: Plan) -> None:
+    for name in plan.spacings:
+        if applicable(name, len(plan.extent)).is_rank:
+            raise ValueError(
+                f"{name} ranks all of an image's peaks at once, so it cannot be chunked."
+            )
+    if (
+        RULES[plan.rule].keeps_ancestors
+        and plan.contrast.varies
+        and plan.contrast.source == "filtered"
+    ):
+        raise ValueError('rule="max" with k_from="filtered" cannot be chunked. Use "original".')
+
+
+class _Builder:
+    """The upward pass, which both graphs share."""
+
+    def __init__(self, image: da.Array, mask: Any, plan: Plan) -> None:
+        check_plan(plan)
+        if any(math.isnan(length) for length in image.shape):
+            raise ValueError(
+                "The array's chunk sizes are unknown. Call compute_chunk_sizes() first."
+            )
+        if 0 in image.shape:
+            checks.image_form(image.shape, image.dtype)
+        chunks = tuple(tuple(filter(None, sizes)) for sizes in image.chunks)
+        checks.image_form(tuple(map(max, chunks)), image.dtype)
+        self.image, self.plan = image.rechunk(chunks), plan
+        self.mask = None
+        if mask is not None:
+            checks.mask_form(np.shape(mask), image.shape)
+            self.mask = da.asarray(mask).rechunk(chunks) != 0
+        self.token = dask.base.tokenize(self.image, self.mask, plan)
+        self.tasks: dict[Any, Any] = {}
+        self.whole: Box = tuple((0, count) for count in self.image.numblocks)
+        self._starts = [np.cumsum((0, *sizes)).tolist() for sizes in chunks]
+        self.floor: TaskRef | None = None
+        if self.mask is not None or self.image.dtype.kind == "f":
+            # Ignored pixels are lowered to the root's level, which takes a pass to find.
+            read = self.read(1, None)
+            ends = [
+                self.add("maxtree-lowest", index, _lowest, *read(index)[:2], plan.dark)
+                for index in np.ndindex(self.image.numblocks)
+            ]
+            self.floor = self.add("maxtree-floor", (), _lowest_of, plan.dark, *ends)
+
+    def read(self, number: int, after: TaskRef | None) -> Callable[[tuple[int, ...]], list[Any]]:
+        """Add a pass over the data. The result gives a chunk's values, mask, floor and origin."""
+        passes = [
+            one if one is None else Reread(one, f"{self.token}{number}", after)
+            for one in (self.image, self.mask)
+        ]
+        for one in filter(None, passes):
+            self.tasks |= one.tasks
+
+        def arguments(index: tuple[int, ...]) -> list[Any]:
+            origin = tuple(starts[at] for starts, at in zip(self._starts, index, strict=True))
+            return [*(one and one.chunk(index) for one in passes), self.floor, origin]
+
+        return arguments
+
+    def add(self, name: str, place: Any, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        key = (f"{name}-{self.token}", *np.ravel(place).tolist())
+        self.tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def ref(self, name: str, place: Any) -> TaskRef:
+        return TaskRef((f"{name}-{self.token}", *np.ravel(place).tolist()))
+
+    def halves(self, box: Box) -> tuple[int, Box, Box] | None:
+        """Cut across the longest side, where the seam is smallest."""
+        sides = [
+            (starts[b] - starts[a]) * (b - a > 1)
+            for starts, (a, b) in zip(self._starts, box, strict=True)
+        ]
+        if not any(sides):
+            return None
+        axis = int(np.argmax(sides))
+        start, stop = box[axis]
+        middle = (start + stop) // 2
+        near, far = (
+            (*box[:axis], part, *box[axis + 1 :]) for part in ((start, middle), (middle, stop))
+        )
+        return axis, near, far
+
+    def climb(self) -> list[TaskRef]:
+        """Add the upward tasks, and return what each finds besides its trunk."""
+        read = self.read(2, self.floor)
+        found: list[TaskRef] = []
+
+        def trunk_of(box: Box) -> TaskRef:
+            if (cut := self.halves(box)) is None:
+                arguments = read(tuple(start for start, _ in box))
+                both = self.add("maxtree-survey", box, tasks.survey_chunk, *arguments, self.plan)
+            else:
+                axis, near, far = cut
+                both = self.add(
+                    "maxtree-merge",
+                    box,
+                    tasks.merge,
+                    trunk_of(near),
+                    trunk_of(far),
+                    axis,
+                    self.plan,
+                )
+            if cut is not None or self.plan.bins:
+                found.append(self.add("maxtree-found", box, getitem, both, 1))
+            return self.add("maxtree-trunk", box, getitem, both, 0)
+
+        trunk_of(self.whole)
+        return found
+
+    def array(self, name: str, chunks: Any, meta: np.ndarray) -> da.Array:
+        return da.Array(self.tasks, f"{name}-{self.token}", chunks, meta=meta)
+
+
+def _lowest(values: np.ndarray, mask: Any, dark: bool) -> list[Any]:
+    used = values[np.isfinite(values) if mask is None else np.isfinite(values) & mask]
+    return [used.max() if dark else used.min()] if used.size else []
+
+
+def _lowest_of(dark: bool, *ends: list[Any]) -> Any:
+    return (max if dark else min)(itertools.chain(*ends), default=0)
+
+
+def chunked_filter(image: Any, mask: Any, plan: Plan) -> Any:
+    builder = _Builder(image, mask, plan)
+    states: dict[tuple[int, ...], TaskRef | None] = {}
+
+    def descend(box: Box, state: TaskRef | None) -> None:
+        if (cut := builder.halves(box)) is None:
+            states[tuple(start for start, _ in box)] = state
+            return
+        verdict = builder.ref("maxtree-found", box)
+        both = builder.add("maxtree-decide", box, tasks.hand_down, verdict, state, plan)
+        for side, half in enumerate(cut[1:]):
+            descend(half, builder.add("maxtree-state", half, getitem, both, side))
+
+    descend(builder.whole, None)
+    decided = None
+    if len(states) > 1:
+        builder.climb()
+        marks = [
+            builder.add("maxtree-ready", index, _nothing, state) for index, state in states.items()
+        ]
+        decided = builder.add("maxtree-decided", (), _nothing, *marks)
+    read = builder.read(3, decided)
+    for index, state in states.items():
+        builder.add("maxtree-filter", index, tasks.finish_chunk, *read(index), state, plan)
+    meta = np.empty((0,) * image.ndim, image.dtype)
+    return builder.array(
+        "maxtree-filter",
+        builder.image.chunks,
+        meta if plan.finish is None else plan.finish(meta, meta),
+    )
+
+
+def chunked_spectrum(image: Any, mask: Any, plan: Plan) -> Any:
+    """In pixels: the caller scales it by their volume."""
+    builder = _Builder(image, mask, plan)
+    chunks = tuple((edges.size - 1,) for _, edges in plan.bins)
+    builder.add("maxtree-spectrum", (0,) * len(chunks), _sum, *builder.climb())
+    return builder.array("maxtree-spectrum", chunks, np.empty((0,) * len(chunks)))
+
+
+def _nothing(*_: Any) -> None:
+    """Marks the moment when every chunk's state is known."""
+
+
+def _sum(*parts: np.ndarray) -> np.ndarray:
+    return np.sum(parts, axis=0)

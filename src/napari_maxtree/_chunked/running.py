@@ -1,0 +1,43 @@
+"""Compute a Dask graph with progress and Cancel, locally or on a cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from dask.callbacks import Callback
+
+from .._tree.threads import Progress, thread_count
+
+
+@contextmanager
+def scheduled(address: str | None, progress: Progress) -> Iterator[dict[str, Any]]:
+    """Keyword arguments for `compute`. With an address, the work runs on that scheduler."""
+    if address is None:
+
+        def report(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+            done = len(state["finished"])
+            progress(
+                done / (done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+            )
+
+        callbacks = [Callback(posttask=report)._callback]
+        yield {"scheduler": "threads", "num_workers": thread_count(), "callbacks": callbacks}
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ValueError(
+            "A scheduler needs the package distributed. Install it with pip."
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except OSError as error:
+        raise OSError(f"No Dask scheduler answers at {address}.") from error
+    try:
+        yield {"scheduler": client}
+    except KilledWorker as error:
+        raise MemoryError(
+            "Workers keep dying on one task. Use smaller chunks or more memory."
+        ) from error
+    finally:
+        client.close()

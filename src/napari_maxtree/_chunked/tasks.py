@@ -1,0 +1,112 @@
+"""What the Dask tasks do: judge settled nodes on the way up, and apply the rule going down."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._tree.accumulate import max_over_subtrees
+from .._tree.attributes import Spacing, measure
+from .._tree.criteria import Criterion, meeting
+from .._tree.hierarchy import Hierarchy
+from .._tree.intensity import steps
+from .._tree.rules import RULES, Contrast, RuleState, passing, run_rule
+from .._tree.spectra import histogram
+from .._tree.threads import working_alone
+from .blocks import Block, OpenTrunk, chunk_block, merged_block
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A filter, or with `bins` a spectrum."""
+
+    extent: tuple[int, ...]
+    connectivity: int
+    dark: bool
+    spacings: dict[str, Spacing]  # of each attribute that is needed
+    criteria: tuple[Criterion, ...] = ()
+    contrast: Contrast = field(default_factory=Contrast)
+    rule: str = "subtractive"
+    finish: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = (
+        None  # of a chunk and its result
+    )
+    bins: tuple[tuple[str, np.ndarray], ...] = ()
+
+
+@dataclass
+class Verdict:
+    """What is kept of a merged block until the state of its trunk comes back."""
+
+    tree: Hierarchy
+    meets: np.ndarray
+    carries: np.ndarray | None
+    became: list[np.ndarray]
+
+    def __sizeof__(self) -> int:  # for Dask, which spills to disk by it
+        return self.tree.nbytes + self.meets.nbytes + sum(nodes.nbytes for nodes in self.became)
+
+
+def _judge(block: Block, plan: Plan) -> tuple[np.ndarray, np.ndarray | None]:
+    """Which nodes meet the criteria and, for the max rule, which have a passing descendant."""
+    with np.errstate(all="ignore"):  # the trunk's attributes are incomplete, and never used
+        meets = meeting(
+            plan.criteria, block.parent.size, lambda n: measure(block, n, plan.spacings[n])
+        )
+    if plan.contrast.k:
+        _ = block.peak
+    if not RULES[plan.rule].keeps_ancestors:
+        return meets, None
+    settled, carries = slice(block.first_settled, None), np.zeros(meets.size, bool)
+    carries[block.parent[settled][passing(block, meets, plan.contrast)[settled]]] = True
+    return meets, block.total("carries", carries, max_over_subtrees)
+
+
+def _spectrum(block: Block, plan: Plan) -> np.ndarray:
+    settled = slice(block.first_settled, None)
+    with np.errstate(all="ignore"):
+        axes = [(measure(block, name, plan.spacings[name])[settled], e) for name, e in plan.bins]
+    return histogram(axes, (steps(block) * block.count)[settled])
+
+
+@working_alone()
+def survey_chunk(
+    values: Any, mask: Any, floor: Any, origin: tuple[int, ...], plan: Plan
+) -> tuple[OpenTrunk, Any]:
+    block = chunk_block(values, mask, floor, origin, plan.extent, plan.connectivity, plan.dark)
+    found = _spectrum(block, plan) if plan.bins else _judge(block, plan)
+    return OpenTrunk.of(block), found if plan.bins else None
+
+
+@working_alone()
+def merge(near: OpenTrunk, far: OpenTrunk, axis: int, plan: Plan) -> tuple[OpenTrunk, Any]:
+    block, became = merged_block(near, far, axis, plan.extent, plan.connectivity, plan.dark)
+    if plan.bins:
+        found = _spectrum(block, plan)
+        return OpenTrunk.of(block), found
+    meets, carries = _judge(block, plan)
+    nothing = block.node_map
+    tree = Hierarchy(
+        block.parent, block.level, nothing, nothing, block.blocks, 1, plan.dark, None, block.dtype
+    )
+    if plan.contrast.k:
+        tree.peak = block.peak
+    return OpenTrunk.of(block), Verdict(tree, meets, carries, became)
+
+
+@working_alone()
+def hand_down(verdict: Verdict, trunk: RuleState | None, plan: Plan) -> list[RuleState]:
+    """The state of each half's trunk, from that of the whole block's."""
+    state = run_rule(verdict.tree, verdict.meets, plan.contrast, plan.rule, trunk, verdict.carries)
+    return [state.of(nodes) for nodes in verdict.became]
+
+
+@working_alone()
+def finish_chunk(
+    values: Any, mask: Any, floor: Any, origin: tuple[int, ...], trunk: RuleState | None, plan: Plan
+) -> np.ndarray:
+    """The chunk's tree is built again, which is cheaper than storing it."""
+    block = chunk_block(values, mask, floor, origin, plan.extent, plan.connectivity, plan.dark)
+    state = run_rule(block, _judge(block, plan)[0], plan.contrast, plan.rule, trunk)
+    result = block.render(block.grey(state.out))
+    return result if plan.finish is None else plan.finish(values, result)

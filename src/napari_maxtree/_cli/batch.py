@@ -1,0 +1,40 @@
+"""`napari-maxtree batch`: one recipe on many files."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._io.images import WRITERS
+from .._recipe import stored
+from .._recipe.base import Recipe
+from .._recipe.batch import Batch, run_batch
+from .options import positive
+from .reporting import note, progress_bar
+
+
+def add_commands(commands: Any) -> None:
+    text = "Apply a saved recipe to many files. Run it again to go on after an interruption."
+    parser = commands.add_parser("batch", help=text, description=text, allow_abbrev=False)
+    add = parser.add_argument
+    add("recipe", metavar="RECIPE", type=Path, help="A recipe that a panel has saved.")
+    add("inputs", metavar="INPUTS", nargs="+", help="Image files, folders or patterns.")
+    add("--out", metavar="DIR", type=Path, required=True, help="The folder for the results.")
+    add("--labels", action="store_true", help="Also write each file's objects in DIR/labels.")
+    add("--objects", action="store_true", help="Also write DIR/objects.csv.")
+    add("--spectra", action="store_true", help="Also write DIR/spectra.csv.")
+    add("--format", help=f"One of {', '.join(WRITERS)}. Default: each input's own, or .tif.")
+    add("--axes", help=Recipe.help("axes"))
+    add("--workers", type=positive, help="How many files at a time. Default: one for each core.")
+    parser.set_defaults(run=run)
+
+
+def run(parsed: argparse.Namespace) -> int:
+    suffix = parsed.format and "." + parsed.format.lower().lstrip(".")
+    asked = parsed.labels, parsed.objects, parsed.spectra
+    batch = Batch(
+        stored.read(parsed.recipe), parsed.out, *asked, suffix, parsed.axes, parsed.workers
+    )
+    with progress_bar() as progress:
+        report = run_batch(batch, parsed.inputs, note, progress)
+    print(report.summary())
+    return 1 if report.failed else 0

@@ -1,0 +1,17 @@
+"""JPEG, as its pixels are stored."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from PIL import JpegImagePlugin
+
+from ..._tree import checks
+from ..picture import Picture
+
+
+def read(path: Path) -> Picture:
+    with JpegImagePlugin.JpegImageFile(path) as image:
+        checks.memory(8 * math.prod(image.size), f"Opening {path.name}")
+        data = np.asarray(image if image.mode in ("L", "RGB") else image.convert("RGB"))
+    return Picture.uncalibrated(data, "YXS"[: data.ndim])

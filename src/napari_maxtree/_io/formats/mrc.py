@@ -1,0 +1,24 @@
+"""MRC, from electron microscopes."""
+
+import math
+from pathlib import Path
+
+import mrcfile
+
+from ..._tree import checks
+from ..picture import Picture, calibrated
+
+
+def read(path: Path) -> Picture:
+    with mrcfile.open(path, header_only=True) as file:
+        header = file.header
+        claimed = math.prod(int(length) for length in (header.nx, header.ny, header.nz))
+    checks.memory(4 * claimed, f"Opening {path.name}")
+    with mrcfile.open(path) as file:
+        data, is_stack = file.data.copy(), file.is_image_stack()
+        voxel = [float(f"{file.voxel_size[name]:.7g}") for name in "xyz"]
+    # Columns, rows and sections each say which of x, y and z they run along.
+    order = [int(header[name]) - 1 for name in ("mapc", "mapr", "maps")]
+    steps = [(voxel[axis], "Å") for axis in (order if sorted(order) == [0, 1, 2] else range(3))]
+    steps = [(0.0, ""), (0.0, "") if is_stack else steps[2], steps[1], steps[0]]
+    return calibrated(data, ("PPYX" if is_stack else "PZYX")[-data.ndim :], steps[-data.ndim :])

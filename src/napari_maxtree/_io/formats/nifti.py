@@ -1,0 +1,67 @@
+"""NIfTI. Its arrays run x, y, z, t, and are turned round so that x comes last."""
+
+import gzip
+import math
+from pathlib import Path
+
+import nibabel
+import numpy as np
+
+from ..._tree import checks
+from ..atomic import atomic_file
+from ..picture import Picture
+from ..units import convert, is_length, unit_symbol
+
+_LENGTHS = {"m": "meter", "mm": "mm", "µm": "micron"}
+_TIMES = {"s": "sec", "ms": "msec", "µs": "usec"}
+
+
+def read(path: Path) -> Picture:
+    image = nibabel.load(path, mmap=False)
+    if not isinstance(image, nibabel.Nifti1Image) or len(image.shape) > 5:
+        raise ValueError("it is no single-file NIfTI image of up to five axes")
+    scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)  # type: ignore[attr-defined]
+    itemsize = image.get_data_dtype().itemsize
+    checks.memory(math.prod(image.shape) * (2 * itemsize + 8 * scaled), f"Opening {path.name}")
+    data = np.asarray(image.dataobj).T
+    length, time = image.header.get_xyzt_units()
+    in_time = next((symbol for symbol, name in _TIMES.items() if name == time), "")
+    units = [*[unit_symbol(length)] * 3, in_time, ""][: data.ndim]
+    axes = "XYZTC"[: data.ndim][::-1]
+    spacing = [
+        float(f"{step:.7g}") if 0 < step < math.inf else 1.0 for step in image.header.get_zooms()
+    ]
+    spacing, units = spacing[::-1], units[::-1]
+    if data.dtype.names:  # colour
+        data = np.stack([data[name] for name in data.dtype.names], axis=-1)
+        axes, spacing, units = axes + "S", [*spacing, 1.0], [*units, ""]
+    return Picture(data, axes, tuple(spacing), tuple(units), nifti_affine=image.affine)
+
+
+def write(path: Path, picture: Picture, recipe: str | None) -> None:
+    picture = picture.in_order("CTZYX", path, keep_inner=True)
+    data = np.asarray(picture.data).T
+    data = data.astype(
+        {"bool": "u1", "float16": "f4"}.get(data.dtype.name, data.dtype.name), copy=False
+    )
+    unit, steps = picture.units[-1], list(picture.spacing[::-1])
+    if is_length(unit) and unit not in _LENGTHS:
+        steps[:3], unit = [convert(step, unit, "µm") for step in steps[:3]], "µm"
+    affine = np.diag([*steps[:3], *[1.0] * (4 - min(data.ndim, 3))])
+    if picture.nifti_affine is not None:  # its orientation, with today's pixel size
+        stretch = affine.diagonal()[:3] / np.linalg.norm(picture.nifti_affine[:3, :3], axis=0)
+        affine = picture.nifti_affine * [*np.where(np.isclose(stretch, 1), 1, stretch), 1]
+    kind = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
+    image = kind(data, affine, dtype=data.dtype)
+    image.header.set_zooms(steps)
+    image.header.set_xyzt_units(
+        _LENGTHS.get(unit), _TIMES.get(picture.units[-4]) if data.ndim > 3 else None
+    )
+    if recipe:
+        image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", recipe.encode()))
+    with atomic_file(path) as file:
+        if path.name.lower().endswith(".gz"):
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+                image.to_stream(packed)
+        else:
+            image.to_stream(file)  # type: ignore[arg-type]

@@ -1,0 +1,115 @@
+"""The Batch panel."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, LineEdit, PushButton, TextEdit
+
+from ..._io.images import WRITERS
+from ..._recipe import stored
+from ..._recipe.base import Recipe
+from ..._recipe.batch import Batch, Report, run_batch
+from ..runner import post
+from ..widgets.activity import Activity
+from ..widgets.layout import append_wide, row
+
+
+class BatchPanel(Container):
+    def __init__(self) -> None:
+        super().__init__()
+        self.activity = Activity()
+        self.status, self.cancel = self.activity.status, self.activity.cancel
+        self.recipe = _path(
+            "recipe", "Recipe", "Saved from a panel, under Recipe.", "r", filter="*.json"
+        )
+        self.folder = _path("folder", "Images in", "The folder of images.", "d")
+        self.pattern = LineEdit(name="pattern", label="Named", tooltip="Such as *_dapi.tif.")
+        self.pattern.native.setPlaceholderText("any image")
+        self.out = _path("out", "Results in", "Finished files there are skipped.", "d")
+        self.format = ComboBox(
+            name="format",
+            label="Format",
+            choices=[("as each input", ""), *((name, name) for name in WRITERS)],
+            tooltip="Inputs of a format that cannot be written give TIFF.",
+        )
+        self.axes = LineEdit(name="axes", label="Axes", tooltip=Recipe.help("axes"))
+        self.axes.native.setPlaceholderText("from each file and the recipe")
+        self.with_labels = CheckBox(
+            text="Labels", tooltip="Each file's objects, in the folder labels."
+        )
+        self.with_objects = CheckBox(
+            text="Objects", tooltip="One table of all objects: objects.csv."
+        )
+        self.with_spectra = CheckBox(
+            text="Spectra", tooltip="One table of all spectra: spectra.csv."
+        )
+        self.run = PushButton(
+            name="run", text="Run", tooltip="Start, or go on where a run stopped."
+        )
+        self.log = TextEdit(name="log")
+        self.log.read_only = True
+
+        extras = row(self.with_labels, self.with_objects, self.with_spectra, label="Also write")
+        self.extend(
+            [self.recipe, self.folder, self.pattern, self.out, self.format, self.axes, extras]
+        )
+        for widget in (self.run, self.cancel, self.activity.progress, self.status, self.log):
+            append_wide(self, widget)
+        self.activity.say("Choose a recipe, the images and a folder for the results.")
+        self.run.clicked.connect(self._run)
+        self.activity.idle.connect(self._ready)
+        self.native_parent_changed.connect(self._reparented)
+
+    def _reparented(self) -> None:
+        if self.native.parent() is None:
+            self.activity.runner.cancel()
+
+    def _ready(self) -> None:
+        self.run.enabled = True
+
+    def _run(self) -> None:
+        try:
+            recipe, folder, out = (_chosen(field) for field in (self.recipe, self.folder, self.out))
+            asked = self.with_labels.value, self.with_objects.value, self.with_spectra.value
+            batch = Batch(
+                stored.read(recipe),
+                out,
+                *asked,
+                self.format.value or None,
+                self.axes.value.strip() or None,
+            )
+            names = (
+                sorted(folder.glob(pattern))
+                if (pattern := self.pattern.value.strip())
+                else [folder]
+            )
+            if not names:
+                raise ValueError(f"Nothing in {folder} is named {pattern}.")
+        except (ValueError, TypeError, OSError, NotImplementedError) as error:
+            self.activity.say(str(error), problem=True)
+            return
+        self.log.native.clear()
+        self.run.enabled = False
+
+        def tell(text: str) -> None:
+            post(lambda: self.log.native.insertPlainText(text + "\n"))
+
+        def deliver(report: Report) -> None:
+            self.activity.say(report.summary(), problem=bool(report.failed))
+
+        self.activity.submit(
+            "batch", lambda progress: run_batch(batch, names, tell, progress), deliver
+        )
+        self.activity.show_busy()
+
+
+def _path(name: str, label: str, tooltip: str, mode: Any, **options: Any) -> FileEdit:
+    field = FileEdit(name=name, label=label, tooltip=tooltip, mode=mode, nullable=True, **options)
+    field.choose_btn.text, field.line_edit.value = "Choose…", ""
+    return field
+
+
+def _chosen(field: FileEdit) -> Path:
+    if not field.line_edit.value.strip():
+        raise ValueError(f"Fill in “{field.label}”.")
+    return Path(field.line_edit.value.strip()).expanduser()

@@ -1,0 +1,57 @@
+"""Open with calibration: for the formats that the plugin leaves to napari by default."""
+
+from pathlib import Path
+from typing import Any
+
+import napari
+from magicgui.widgets import Container, FileEdit, LineEdit, PushButton
+from napari.layers import Layer
+from napari.layers._source import layer_source
+
+from ..._io.images import read_image
+from ..._io.picture import Picture
+from ..._recipe.base import Recipe
+from ..._recipe.job import axes_note
+from ..reader import picture_layer, store_of
+from ..widgets.activity import Activity
+from ..widgets.layout import append_wide
+
+
+class OpenCalibratedPanel(Container):
+    def __init__(self, napari_viewer: Any = None) -> None:
+        super().__init__()
+        viewer = napari_viewer or napari.current_viewer()
+        self._viewer = getattr(viewer, "__wrapped__", viewer)
+        self.activity = Activity()
+        self.status = self.activity.status
+        self.path = FileEdit(
+            name="path", label="File", tooltip="For OME-Zarr, any file in its top folder."
+        )
+        self.path.line_edit.value = ""
+        self.axes = LineEdit(name="axes", label="Axes", tooltip=Recipe.help("axes"))
+        self.axes.native.setPlaceholderText("from the file")
+        self.open = PushButton(
+            name="open", text="Open", tooltip="With its axes, pixel size and units."
+        )
+        self.extend([self.path, self.axes, self.open])
+        append_wide(self, self.status)
+        self.open.clicked.connect(self._open)
+
+    def _open(self) -> None:
+        path = store_of(Path(self.path.line_edit.value.strip()).expanduser())
+        axes = self.axes.value.strip().upper() or None
+
+        def deliver(picture: Picture) -> None:
+            with layer_source(path=str(path), reader_plugin="napari-maxtree"):
+                self._viewer.add_layer(Layer.create(*picture_layer(picture, path.name)))
+            sizes = " × ".join(f"{step:g}" for step in picture.space_spacing)
+            pixel = (
+                f"pixels of {sizes} {picture.space_unit}"
+                if picture.is_calibrated
+                else "no pixel size"
+            )
+            self.activity.say(
+                f"Opened as {picture.axes}, with {pixel}. {axes_note(picture, path.name)}"
+            )
+
+        self.activity.submit(path, lambda _: read_image(path).with_axes(axes), deliver)

@@ -1,0 +1,66 @@
+"""A recipe as Python, or as a command. Names and paths are quoted, so they stay text."""
+
+import dataclasses
+import os
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._io.picture import Picture
+from . import stored
+from .base import Recipe
+
+
+def _changed(recipe: Recipe) -> dict[str, Any]:
+    """The settings that are not at their default."""
+    defaults = {field.name: field.default for field in dataclasses.fields(recipe)}
+    return {name: value for name, value in recipe.settings().items() if value != defaults[name]}
+
+
+def as_python(recipe: Recipe, picture: Picture, image: str, guide: str | None) -> str:
+    """`image` and `guide` are expressions for the arrays."""
+    settings = {"version": stored.VERSION, "filter": recipe.kind, **_changed(recipe)}
+    arguments = ["recipe", "image"]
+    if any(step != 1 for step in picture.space_spacing):
+        arguments.append(f"spacing={picture.space_spacing!r}")
+    if guide:
+        arguments.append(f"connectivity_map={guide}")
+    lines = ["import numpy as np", "import napari_maxtree as mt", "", "recipe = {"]
+    lines += [f"    {name!r}: {value!r}," for name, value in settings.items()]
+    lines += ["}", f"image = {image}", f"result = mt.apply_recipe({', '.join(arguments)})"]
+    return "\n".join(lines) + "\n"
+
+
+def as_command(recipe: Recipe, picture: Picture, inputs: Sequence[str], output: str) -> str:
+    words = ["napari-maxtree", recipe.command, inputs[0], output]
+    words += [f"--channel={path}" for path in inputs[1:]]
+    for name, value in _changed(recipe).items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif name == "also":
+            words += [word for criterion in value for word in (flag, *map(_word, criterion))]
+        elif isinstance(value, tuple):
+            words += [flag, *map(_word, value)]
+        else:
+            word = _word(value)
+            words += [f"{flag}={word}"] if word.startswith("-") else [flag, word]
+    words += ["--spacing", *map(_word, picture.space_spacing)]
+    return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
+
+
+def _word(value: Any) -> str:
+    """Numbers keep every digit, and have no exponent, which argparse would take for an option."""
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="0" if abs(value) > 2**53 else "-")
+    return "none" if value is None else str(value)
+
+
+def _for_powershell(word: str) -> str:
+    plain = all(letter.isalnum() or letter in "-_.=:\\/" for letter in word)
+    doubled = "".join(
+        letter * 2 if letter in "'\u2018\u2019\u201a\u201b" else letter for letter in word
+    )
+    return word if plain else f"'{doubled}'"

@@ -1,0 +1,159 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import napari_maxtree as mt
+from napari_maxtree._cli import main
+
+IMAGE = np.random.default_rng(0).integers(0, 200, (30, 40)).astype(np.uint8)
+RECIPE = {"version": 1, "filter": "attribute", "axes": "YX", "low": 3, "high": 40}
+EXPECTED = mt.attribute_filter(IMAGE, "area", 3, 40)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("recipe.json").write_text(json.dumps(RECIPE))
+
+
+def put(name, image=IMAGE, **options):
+    Path(name).parent.mkdir(exist_ok=True)
+    tifffile.imwrite(name, image, **options)
+    return name
+
+
+def batch(*arguments):
+    return main(["batch", "recipe.json", *arguments])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_recipe_saved_by_notepad(encoding):
+    Path("r.json").write_bytes(json.dumps(RECIPE, indent=1).replace("\n", "\r\n").encode(encoding))
+    assert np.array_equal(mt.apply_recipe("r.json", IMAGE), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"atribute": "area"}', "Unknown key 'atribute'. Did you mean 'attribute'"),
+        ('{"fliter": "width", "tolerance": 2}', "Did you mean 'filter'"),
+        ('{"low": "5"}', "low must be a number"),
+        ('{"low": 1, "low": 2}', "twice"),
+        ('{"version": 7}', "Upgrade"),
+        ('{\n"low": 0,5}', "line 2"),
+        ("[]", "JSON object"),
+    ],
+)
+def test_faulty_recipe_is_explained(text, message):
+    Path("r.json").write_text(text)
+    with pytest.raises(ValueError, match=f"r.json.*{message}"):
+        mt.apply_recipe("r.json", IMAGE)
+
+
+@pytest.mark.parametrize("kind", ["attribute", "colour", "width"])
+def test_version_1_recipes_still_run(kind):
+    path = Path(__file__).with_name("fixtures") / f"{kind}-version-1.json"
+    colours = np.dstack([IMAGE, IMAGE[::-1], IMAGE[:, ::-1]])
+    expected = {
+        "attribute": lambda: mt.attribute_filter(
+            IMAGE, {"area": (3, 40), "elongation": (None, 2)}, k=5, dark=True
+        ),
+        "colour": lambda: mt.component_graph(colours, levels=9).filter("contrast", 30),
+        "width": lambda: mt.width_parts(IMAGE > 30, scale="log").filter(
+            "area", 9, tolerance=0.5, slivers=3
+        ),
+    }[kind]()
+    assert np.array_equal(mt.apply_recipe(path, colours if kind == "colour" else IMAGE), expected)
+
+
+def test_bad_file_is_reported_and_the_rest_go_on(capsys):
+    put("in/=a.tif"), put("in/b.TIF", IMAGE[::-1])
+    Path("in/bad.tif").write_text("no")
+    Path("in/notes.txt").write_text("no")
+    assert batch("in", "--out", "out", "--labels", "--objects", "--spectra") == 1
+    printed = capsys.readouterr()
+    assert "bad.tif" in printed.err
+    assert printed.out == "2 done, 0 already done, 1 failed.\n"
+    assert np.array_equal(tifffile.imread("out/=a.tif"), EXPECTED)
+    labels = tifffile.imread("out/labels/b.tif")
+    assert np.array_equal(labels, mt.max_tree(IMAGE[::-1]).label("area", 3, 40))
+    with Path("out/objects.csv").open(encoding="utf-8-sig") as file:
+        names = [row["file"] for row in csv.DictReader(file)]
+    assert names == ["'=a.tif"] * labels.max() + ["b.TIF"] * labels.max()
+
+    tables = [Path(f"out/{name}.csv").read_bytes() for name in ("objects", "spectra")]
+    assert batch("in/*a.tif", "in/b.TIF", "--out", "out", "--labels", "--objects", "--spectra") == 0
+    assert "0 done, 2 already done" in capsys.readouterr().out
+    assert tables == [Path(f"out/{name}.csv").read_bytes() for name in ("objects", "spectra")]
+
+
+def test_changed_input_or_recipe_is_done_again():
+    batch(put("a.tif", IMAGE[::-1]), "--out", "out")
+    batch(put("a.tif", IMAGE, compression="zlib"), "--out", "out")
+    assert np.array_equal(tifffile.imread("out/a.tif"), EXPECTED)
+    Path("recipe.json").write_text('{"low": 9}')
+    batch("a.tif", "--out", "out")
+    assert np.array_equal(tifffile.imread("out/a.tif"), mt.area_opening(IMAGE, 9))
+
+
+def test_same_names_do_not_collide_even_across_runs():
+    batch(put("two/a.tif", IMAGE[::-1]), "--out", "out")
+    assert batch(put("one/a.tif"), "two/a.tif", "--out", "out") == 0
+    assert np.array_equal(tifffile.imread("out/a.tif"), EXPECTED[::-1])
+    assert np.array_equal(tifffile.imread("out/one_a.tif"), EXPECTED)
+
+
+def test_results_beside_their_inputs_overwrite_nothing():
+    put("in/a.tif"), put("in/in_a.tif", IMAGE[::-1])
+    before = {path: path.read_bytes() for path in Path("in").iterdir()}
+    for _ in range(2):
+        assert batch("in", "--out", "in") == 0
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert len(list(Path("in").glob("*.tif"))) == 4
+
+
+def test_time_in_a_file_is_never_filtered_as_space():
+    Path("recipe.json").write_text(json.dumps(RECIPE | {"axes": "ZYX"}))
+    batch(
+        put("a.tif", np.stack([IMAGE] * 5), imagej=True, metadata={"axes": "TYX"}), "--out", "out"
+    )
+    assert np.array_equal(tifffile.imread("out/a.tif"), [EXPECTED] * 5)
+
+
+def test_rerun_after_a_kill(capsys):
+    image = np.tile(IMAGE, (6, 6))
+    for number in range(40):
+        put(f"in/{number}.tif", image)
+    process = subprocess.Popen(
+        [
+            sys.executable,
+            "-m",
+            "napari_maxtree",
+            "batch",
+            "recipe.json",
+            "in",
+            "--out",
+            "out",
+            "--objects",
+        ]
+    )
+    while len(list(Path("out").glob("*.tif"))) < 4 and process.poll() is None:
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    expected = mt.attribute_filter(image, "area", 3, 40)
+    assert all(
+        np.array_equal(tifffile.imread(path), expected) for path in Path("out").glob("*.tif")
+    )
+    assert batch("in", "--out", "out", "--objects") == 0
+    done, skipped = (int(part.split()[0]) for part in capsys.readouterr().out.split(", ")[:2])
+    assert done + skipped == 40
+    assert min(done, skipped) > 0
+    assert not list(Path("out").rglob("*.partial"))
