@@ -1,4 +1,4 @@
-"""Make the pictures in docs/images from a real viewer.
+"""Make the pictures in docs/images from a real viewer. benchmarks/methods.py makes its own.
 
 Usage: xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/pictures.py [NAME ...]
 """
@@ -181,6 +181,27 @@ def vessels(viewer):
     return panel
 
 
+def page(viewer):
+    viewer.open_sample("napari-maxtree", "page")
+    panel = dock(viewer)
+    run(panel, preset="dark text")
+    side_by_side(viewer)
+    return panel
+
+
+def batch(viewer):
+    viewer.open_sample("napari-maxtree", "spots")
+    panel = dock(viewer, "Batch")
+    for field, name in (
+        (panel.recipe, "spots.json"),
+        (panel.folder, "images"),
+        (panel.out, "results"),
+    ):
+        field.line_edit.value = name
+    panel.with_objects.value = True
+    return panel
+
+
 SCENES = {
     scene.__name__: scene
     for scene in (
@@ -196,6 +217,8 @@ SCENES = {
         graph,
         neuron,
         vessels,
+        page,
+        batch,
     )
 }
 

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 from hypothesis import strategies as st
 
-from napari_maxtree._tree import build, rules, threads
+from napari_maxtree._tree import grid, rules, threads
 from napari_maxtree._tree.attributes import ATTRIBUTES
 
 INTEGERS = [np.dtype(f"{kind}{size}") for kind in "ui" for size in (1, 2, 4, 8)]
@@ -64,10 +64,10 @@ def limits(draw, values):
 
 
 @contextmanager
-def tiny_slabs(pixels=4):
-    """Make even small images be built in many slabs, on threads."""
+def tiny_tiles(pixels=4):
+    """Make even small images be built in many tiles, on threads."""
     with (
-        mock.patch.multiple(build, SLAB_PIXELS=pixels, SLAB_THICKNESS=1),
+        mock.patch.multiple(grid, TILE_PIXELS=pixels, TILE_SIDE=1),
         mock.patch.object(threads, "_WORTH_A_THREAD", 0),
         mock.patch.object(rules, "_NODES_FOR_A_THREAD", 1),
     ):

@@ -12,7 +12,12 @@ class Generated(NamedTuple):
     truth: np.ndarray
 
 
-def filaments(shape: tuple[int, ...] = (64, 160, 160), seed: int = 0) -> Generated:
+def filaments(
+    shape: tuple[int, ...] = (64, 160, 160),
+    seed: int = 0,
+    brightness: float = 200,
+    blob_count: int = 70,
+) -> Generated:
     """Curved filaments among round blobs, with haze and photon noise; the truth is filaments."""
     random = np.random.default_rng(seed)
     size, ndim = np.array(shape), len(shape)
@@ -25,12 +30,29 @@ def filaments(shape: tuple[int, ...] = (64, 160, 160), seed: int = 0) -> Generat
         path = np.rint(path - path.mean(axis=0) + random.uniform(0.25, 0.75, ndim) * size)
         inside = path[((path >= 0) & (path < size)).all(axis=1)].astype(int)
         lines[tuple(inside.T)] = random.uniform(0.6, 1)
-    blobs[tuple(random.integers(0, size, (70, ndim)).T)] = random.uniform(0.6, 1, 70)
+    blobs[tuple(random.integers(0, size, (blob_count, ndim)).T)] = random.uniform(
+        0.6, 1, blob_count
+    )
 
-    truth = 200 * _glow(lines, 1.2, ndim - 1)
-    haze = ndimage.gaussian_filter(random.normal(size=shape), 14)
-    light = truth + 260 * _glow(blobs, 2.6, ndim) + 20 + 25 * (haze - haze.min()) / np.ptp(haze)
+    truth = brightness * _glow(lines, 1.2, ndim - 1)
+    light = truth + 1.3 * brightness * _glow(blobs, 2.6, ndim) + 20 + 25 * _haze(shape, random)
     return Generated(random.poisson(light).astype(np.uint16), truth)
+
+
+def spots(side: int = 384, seed: int = 0) -> Generated:
+    """Faint and bright spots on cells and haze, with photon noise. The truth is the spots."""
+    random, shape = np.random.default_rng(seed), (side, side)
+    marks = np.zeros(shape)
+    marks[tuple(random.integers(4, side - 4, (2, side // 2)))] = random.uniform(20, 120, side // 2)
+    truth = _glow(marks, 1.4, 2)
+    cells = ndimage.gaussian_filter((_haze(shape, random) > 0.55).astype(float), 1.5)
+    light = truth + 20 + 60 * _haze(shape, random) + 80 * cells
+    return Generated(random.poisson(light).astype(np.uint16), truth)
+
+
+def _haze(shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    haze = ndimage.gaussian_filter(random.normal(size=shape), 14)
+    return (haze - haze.min()) / np.ptp(haze)
 
 
 def _glow(marks: np.ndarray, sigma: float, thin_axes: int) -> np.ndarray:

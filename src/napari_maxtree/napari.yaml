@@ -61,6 +61,9 @@ contributions:
     - id: napari-maxtree.sample_neuron
       title: Neuron (mask)
       python_name: napari_maxtree._plugin.samples:neuron
+    - id: napari-maxtree.sample_spots
+      title: Spots on cells
+      python_name: napari_maxtree._plugin.samples:spots
   widgets:
     - command: napari-maxtree.attribute_filter
       display_name: Attribute filter
@@ -121,6 +124,9 @@ contributions:
     - command: napari-maxtree.sample_neuron
       key: neuron
       display_name: Neuron (mask)
+    - command: napari-maxtree.sample_spots
+      key: spots
+      display_name: Spots on cells
   menus:
     napari/layers/filter:
       - command: napari-maxtree.attribute_filter

@@ -46,7 +46,7 @@ def test_graph_equals_its_definition(variant, image, box, dark, data):
     connectivity = data.draw(st.integers(1, image.ndim - 1))
     expected = graph_oracle.Graph(image, connectivity, variant)
     sign = -1 if dark else 1
-    with mock.patch.object(survey, "BOX", box), strategies.tiny_slabs():
+    with mock.patch.object(survey, "BOX", box), strategies.tiny_tiles():
         graph = mt.component_graph(sign * image, connectivity, variant=variant, dark=dark)
         mirrored = mock.Mock(value=sign * graph.value, _dag=graph._dag)
         nodes = as_nodes(mirrored, image, connectivity)

@@ -15,7 +15,7 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 @pytest.fixture
 def path(tmp_path):
-    with strategies.tiny_slabs(14):
+    with strategies.tiny_tiles(14):
         mt.save(mt.max_tree(IMAGE), tmp_path / "tree.maxtree")
     return tmp_path / "tree.maxtree"
 

@@ -56,7 +56,7 @@ def parts_by_pairs(width, together, connectivity):
 @given(masks(), st.sampled_from([100, 10**6]), st.data())
 def test_width_equals_repeated_openings(footprint, mask, slab, data):
     spacing = data.draw(st.none() | st.tuples(*[st.sampled_from([0.1, 0.13, 0.3])] * mask.ndim))
-    with mock.patch.object(widths, "_SLAB_PIXELS", slab), strategies.tiny_slabs():
+    with mock.patch.object(widths, "_SLAB_PIXELS", slab), strategies.tiny_tiles():
         found = mt.local_width(mask, footprint=footprint, spacing=spacing)
     assert np.array_equal(found, width_by_openings(mask, footprint, spacing))
 

@@ -8,6 +8,7 @@ from napari.utils._proxies import ReadOnlyWrapper
 from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
 from qtpy.QtWidgets import QApplication
 
+from napari_maxtree._plugin.warm_up import WarmUp
 from napari_maxtree._recipe.stored import KINDS
 
 
@@ -54,6 +55,13 @@ def settle(qtbot, viewer):
         return viewer.layers[-1] if viewer.layers else None
 
     return wait
+
+
+@pytest.fixture(autouse=True)
+def no_warm_up(request, monkeypatch):
+    """Its builds would be counted among the panel's."""
+    if "compiling" not in request.node.name:
+        monkeypatch.setattr(WarmUp, "start", lambda *_: None)
 
 
 class Builds(list):

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 from scipy import ndimage
 
 import napari_maxtree as mt
+from napari_maxtree import _samples
 
 COINS = skimage.data.coins()
 
@@ -183,3 +184,44 @@ def test_pointing_in_a_time_lapse_outlines_that_frame(viewer, panel, settle, cli
     outline = settle(panel)
     assert np.array_equal(outline.data[0], pyramid >= 90)
     assert list(outline.translate) == [2, 0, 0]
+
+
+def apply_preset(panel, settle, name):
+    panel.preset.value = name
+    settle(panel)
+    return settle(panel, run=True).data
+
+
+def test_presets_do_their_tasks(viewer, panel, settle):
+    image, truth = _samples.page((400, 600))
+    viewer.add_image(image)
+    assert (
+        skimage.metrics.structural_similarity(apply_preset(panel, settle, "dark text"), truth)
+        > 0.98
+    )
+
+    image, truth = _samples.filaments((40, 90, 90))
+    viewer.add_image(image)
+    result = apply_preset(panel, settle, "filaments")
+    before, after = (np.corrcoef(one.ravel(), truth.ravel())[0, 1] for one in (image, result))
+    assert after > before + 0.15
+
+    image, truth = _samples.spots()
+    viewer.add_image(image)
+    assert np.ptp(ndimage.median_filter(apply_preset(panel, settle, "spots"), 15)) < 3
+    panel.objects_tool.make.native.click()
+    labels = settle(panel).data
+    assert np.mean(ndimage.maximum(truth, labels, range(1, labels.max() + 1)) > 15) > 0.85
+    assert labels.max() > 130
+
+    viewer.add_image(COINS)
+    assert (
+        np.median(apply_preset(panel, settle, "uneven background")[:20]) < np.median(COINS[:20]) / 3
+    )
+
+
+def test_nuclei_preset_on_real_nuclei(viewer, panel, settle, real_file):
+    viewer.add_image(skimage.io.imread(real_file("cell-painting-3ch.tif"))[..., 0])
+    apply_preset(panel, settle, "nuclei")
+    panel.objects_tool.make.native.click()
+    assert 22 <= settle(panel).data.max() <= 27

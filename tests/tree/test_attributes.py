@@ -17,7 +17,7 @@ def test_every_attribute_equals_its_definition(image, dark, data):
     valid = image == image if mask is None else mask
     if not valid.any():
         return
-    with strategies.tiny_slabs():
+    with strategies.tiny_tiles():
         tree = (mt.min_tree if dark else mt.max_tree)(
             image, spacing=spacing, mask=mask, connectivity_map=data.draw(strategies.maps(image))
         )

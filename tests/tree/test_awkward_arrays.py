@@ -23,7 +23,7 @@ def read_only(image):
 def test_every_dtype_gives_the_same_result(dtype, byte_order, dark):
     image = CLEAN.astype(dtype.newbyteorder(byte_order))
     for rule in ("absorption", "max"):
-        with strategies.tiny_slabs(60):
+        with strategies.tiny_tiles(60):
             result = mt.attribute_filter(image, "mass", 9, 900, k=7, rule=rule, dark=dark)
         assert result.dtype == image.dtype
         expected = oracle.attribute_filter(CLEAN, "mass", 9, 900, k=7, rule=rule, dark=dark)

@@ -14,9 +14,9 @@ from napari_maxtree._tree.build import build
 
 
 @given(strategies.images(), st.booleans(), st.sampled_from([1, 4, 10**6]), st.data())
-def test_nodes_are_the_distinct_components(image, dark, slab_pixels, data):
+def test_nodes_are_the_distinct_components(image, dark, tile_pixels, data):
     connectivity = data.draw(strategies.connectivities(image))
-    with strategies.tiny_slabs(slab_pixels):
+    with strategies.tiny_tiles(tile_pixels):
         tree = (mt.min_tree if dark else mt.max_tree)(image, connectivity)
     expected = oracle.components(oracle.exact(image, dark), connectivity, image == image)
     pixels = oracle.members(tree)
@@ -35,7 +35,7 @@ def test_nodes_are_the_distinct_components(image, dark, slab_pixels, data):
 def test_more_levels_than_one_word_of_the_queue_covers():
     image = np.random.default_rng(0).permutation(300_000).reshape(30, 10_000)
     whole = mt.area_opening(image, 50)
-    with strategies.tiny_slabs(10**7):
+    with strategies.tiny_tiles(10**7):
         assert np.array_equal(mt.area_opening(image, 50), whole)
 
 
@@ -52,7 +52,7 @@ def test_tree_is_read_only_and_does_not_alias_the_image():
 def test_progress_rises_to_one_and_can_cancel():
     image = np.random.default_rng(0).integers(0, 99, (64, 64))
     seen = []
-    with strategies.tiny_slabs(256):
+    with strategies.tiny_tiles(256):
         build(image, progress=seen.append)
         assert len(seen) > 16
         assert seen == sorted(seen)

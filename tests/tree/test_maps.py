@@ -11,10 +11,10 @@ from napari_maxtree._tree.maps import neighbourhood_map
 
 
 @given(strategies.images(), st.booleans(), st.sampled_from([1, 4, 10**6]), st.data())
-def test_nodes_are_those_of_the_dual_input_definition(image, dark, slab_pixels, data):
+def test_nodes_are_those_of_the_dual_input_definition(image, dark, tile_pixels, data):
     guide = data.draw(strategies.maps(image).filter(lambda guide: guide is not None))
     connectivity = data.draw(strategies.connectivities(image))
-    with strategies.tiny_slabs(slab_pixels):
+    with strategies.tiny_tiles(tile_pixels):
         tree = (mt.min_tree if dark else mt.max_tree)(image, connectivity, connectivity_map=guide)
     expected = oracle.mapped_components(
         oracle.exact(image, dark), oracle.exact(guide, dark), connectivity, image == image

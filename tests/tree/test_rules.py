@@ -48,7 +48,7 @@ def test_rule_equals_its_definition(rule, image, dark, data):
         "mask": data.draw(strategies.masks(image)),
         "connectivity_map": data.draw(strategies.maps(image)),
     }
-    with strategies.tiny_slabs():
+    with strategies.tiny_tiles():
         tree = (mt.min_tree if dark else mt.max_tree)(image, **options)
         low, high = data.draw(strategies.limits(tree.attribute(name)))
         for k in (0, 1, 2.5, 4, 7):
@@ -110,7 +110,7 @@ def test_limit_is_not_rounded_to_a_narrow_attribute():
 def test_variable_k_equals_its_definition(rule, image, power, dark, data):
     dtype = data.draw(st.sampled_from([np.uint8, np.int64, np.float32]))
     image = image.astype(dtype) * 3 - (0 if dtype == np.uint8 else 5)
-    with strategies.tiny_slabs():
+    with strategies.tiny_tiles():
         tree = (mt.min_tree if dark else mt.max_tree)(image)
     low, high = data.draw(strategies.limits(tree.attribute("area")))
     # Square roots round, and the oracle's test for an untouched parent would see that.

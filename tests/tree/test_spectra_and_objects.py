@@ -51,7 +51,7 @@ def test_bad_edges(attribute, edges, message):
 def test_objects_equal_their_definition(kind, image, k, data):
     name = data.draw(st.sampled_from(["area", "noncompactness"]))
     valid = np.random.default_rng(0).random(image.shape) < 0.9
-    with strategies.tiny_slabs():
+    with strategies.tiny_tiles():
         tree = mt.max_tree(image, mask=valid)
     low, high = data.draw(strategies.limits(tree.attribute(name)))
 

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from .._tree.accumulate import Fold, max_over_subtrees, sum_over_subtrees
-from .._tree.build import build, neighbour_steps, seam_pairs
+from .._tree.build import build
 from .._tree.gather import gather, take
+from .._tree.grid import Face, inner_faces, neighbour_steps, seam_pairs
 from .._tree.hierarchy import Hierarchy
 from .._tree.jit import kernel
 from .._tree.join import join_trunks
 
-# The trunk nodes on each open face, by (axis, 0 for the near end or 1 for the far one). The face
-# keeps its axis, of length 1. An ignored pixel has −1.
-Faces = dict[tuple[int, int], np.ndarray]
+# The trunk nodes on each open face, which keeps its axis with a length of 1. Ignored pixels are −1.
+Faces = dict[Face, np.ndarray]
 
 
 @dataclass(eq=False)
@@ -84,13 +84,10 @@ def chunk_block(
 ) -> Block:
     tree = build(values, connectivity, dark=dark, mask=mask, floor=floor)
     faces: Faces = {}
-    for axis, (start, length) in enumerate(zip(origin, values.shape, strict=True)):
-        for side, is_open in enumerate((start > 0, start + length < extent[axis])):
-            if is_open:
-                window = (slice(None),) * axis + (slice(-1, None) if side else slice(1),)
-                faces[axis, side] = tree.node_map[window].astype(np.int32)
-                if tree.ignored is not None:
-                    faces[axis, side][tree.ignored.where[window]] = -1
+    for face, window in inner_faces(origin, values.shape, extent).items():
+        faces[face] = tree.node_map[window].astype(np.int32)
+        if tree.ignored is not None:
+            faces[face][tree.ignored.where[window]] = -1
     order, number, size = _trunk_first(tree.parent, faces)
     parent, count = take(number, take(tree.parent, order)), take(tree.count, order)
     block = Block(

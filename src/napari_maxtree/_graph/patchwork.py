@@ -11,11 +11,11 @@ import numpy as np
 
 from .._tree import checks
 from .._tree.criteria import criteria, meeting, node_values
+from .._tree.grid import Window
 from .._tree.threads import Progress, no_progress, progress_between, run_all
 from .dag import RECONSTRUCTIONS, VARIANTS, Dag, build_dag
 from .encoding import Encoding
 
-Window = tuple[slice, ...]
 SMALLEST_PATCH = 8
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._tree.build import neighbour_steps
+from .._tree.grid import flat_offsets
 from .._tree.jit import kernel
 
 
@@ -72,9 +72,7 @@ def flat_zones(ranks: np.ndarray, connectivity: int) -> Zones:
     pixel = np.pad(
         np.arange(ranks[..., 0].size, dtype=np.int32).reshape(shape), 1, constant_values=-1
     )
-    offsets = np.array(list(neighbour_steps(len(shape), connectivity))) @ (
-        np.array(pixel.strides) // 4
-    )
+    offsets = flat_offsets(pixel, connectivity)
     colours = ranks.reshape(-1, ranks.shape[-1])
     zone, members, first = _label(pixel.ravel(), offsets, colours)
     start, adjacent = _connect(pixel.ravel(), offsets, zone, members, first)

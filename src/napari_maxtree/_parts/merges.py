@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._tree import checks
-from .._tree.build import neighbour_steps
 from .._tree.gather import gather
+from .._tree.grid import flat_offsets
 from .._tree.hierarchy import Hierarchy
 from .._tree.jit import kernel
 from .._tree.objects import flat_hierarchy, number_in_scan_order, outermost
@@ -87,9 +87,7 @@ def build_merges(
     widths = widths_of(shapes, footprint, spacing, progress_between(progress, 0, 0.5))
 
     padded, zone = np.pad(widths, 1), np.zeros(np.add(shapes.shape, 2), np.uint32)
-    offsets = np.array(list(neighbour_steps(shapes.ndim, connectivity))) @ (
-        np.array(padded.strides) // 4
-    )
+    offsets = flat_offsets(padded, connectivity)
     flat = padded.ravel(), np.pad(shapes, 1).ravel(), offsets[offsets < 0], zone.ravel()
     zone_width, zone_size = _label_zones(*flat)
     progress(0.7)

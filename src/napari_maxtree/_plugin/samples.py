@@ -36,3 +36,7 @@ def tissue() -> LayerData:
 
 def neuron() -> LayerData:
     return [(_samples.neuron().image.astype("uint8"), {"name": "neuron"}, "labels")]
+
+
+def spots() -> LayerData:
+    return [(_samples.spots().image, {"name": "spots"}, "image")]

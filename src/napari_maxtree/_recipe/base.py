@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,10 +47,9 @@ class Recipe(ABC):
     labelled: bool = option(False, "The image holds labels, which the result keeps.")
 
     def __post_init__(self) -> None:
-        hints = typing.get_type_hints(type(self))
         for field in dataclasses.fields(self):
             value, parse = getattr(self, field.name), field.metadata["parse"]
-            value = parse(value) if parse else typed(field.name, value, hints[field.name])
+            value = parse(value) if parse else typed(field.name, value, field.type)
             object.__setattr__(self, field.name, value)
             if field.metadata["choices"] and value is not None:
                 checks.choice(field.name, value, dict.fromkeys(field.metadata["choices"]))
@@ -64,7 +62,7 @@ class Recipe(ABC):
         return str(cls.__dataclass_fields__[name].metadata["help"])
 
     def settings(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def planes(self, picture: Picture) -> Planes:
         picture = picture.with_axes(self.axes)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from .build import lower_ignored_pixels, neighbour_steps
+from .build import lower_ignored_pixels
 from .geometry import centred
+from .grid import flat_offsets
 from .jit import kernel
 from .ranks import rank_values
 
@@ -24,7 +25,7 @@ def open_directly(
     inside = padded[(slice(1, -1),) * image.ndim]
     levels = rank_values(values, dark, inside)
     strides = np.array(padded.strides) // padded.itemsize
-    offsets = np.array(list(neighbour_steps(image.ndim, connectivity))) @ strides
+    offsets = flat_offsets(padded, connectivity)
     lower = _union_find if method == "union-find" else _priority_queue
     lower(padded.ravel(), offsets, strides if by_inertia else None, float(limit), levels.size)
     result = levels.take(inside)

@@ -1,6 +1,6 @@
 """Sums of non-negative floats over subtrees that do not depend on the order of the terms.
 
-That makes an attribute the same to the last bit however an image was cut into slabs or chunks.
+That makes an attribute the same to the last bit however an image was cut into tiles or chunks.
 A term is cut into digits at fixed powers of two, and each digit is summed as an integer with no
 carry. A sum is a row: the place of its highest digit, and then its four highest digits.
 """

@@ -1,4 +1,4 @@
-"""The max-tree of one slab, by a non-recursive flood that always visits the highest pixel next.
+"""The max-tree of one tile, by a non-recursive flood that always visits the highest pixel next.
 
 All the state of a pixel lives in one int32 cell of a flat image padded with zeros:
 
@@ -6,7 +6,7 @@ All the state of a pixel lives in one int32 cell of a flat image padded with zer
 - a waiting pixel holds minus the index of the next one that waits at its rank;
 - a finished pixel holds minus its node.
 
-Rank 0 is the slab's minimum, so the padding and the root's own pixels are finished from the
+Rank 0 is the tile's minimum, so the padding and the root's own pixels are finished from the
 start: there are no bounds tests, and a flat background costs one scan.
 
 With a connectivity map the flood runs over the map, and a second image of cells follows it. Each

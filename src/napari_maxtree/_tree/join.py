@@ -55,19 +55,22 @@ def _link_downward(
         lower = min(a, b)
         edges[i + 1, 0], edges[i + 1, 1] = max(a, b), first_edge[lower]
         first_edge[lower] = i + 1
+    # A set is led by its highest vertex, which keeps paths short, and remembers its lowest.
+    lowest = first_edge  # a vertex's list has been read by the time that it leads
     for i in range(order.size - 1, -1, -1):
-        vertex = np.uint32(i)
-        leader[vertex] = vertex
-        edge = first_edge[vertex]
+        vertex = own = np.uint32(i)
+        leader[vertex], edge = vertex, first_edge[vertex]
         while edge:
-            other = edges[edge, 0]
+            other = leader[edges[edge, 0]]
             while leader[other] != other:
-                further = leader[other]
-                leader[other] = vertex  # the whole set is about to join this vertex
-                other = further
-            if other != vertex:
-                below[other] = leader[other] = vertex
+                leader[other] = leader[leader[other]]
+                other = leader[other]
+            if other != own:
+                below[lowest[other]] = vertex
+                leader[min(own, other)] = max(own, other)
+                own = max(own, other)
             edge = edges[edge, 1]
+        lowest[own] = vertex
 
 
 @kernel

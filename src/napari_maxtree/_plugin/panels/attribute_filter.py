@@ -1,11 +1,13 @@
 """The Attribute filter panel."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import ComboBox
 
 from ..._recipe.grey import AttributeRecipe
+from ..._recipe.presets import PRESETS, preset_settings
 from ..._tree.attributes import ATTRIBUTES
 from ..._tree.criteria import Limits
 from ..._tree.objects import OBJECTS
@@ -29,6 +31,12 @@ class AttributeFilterPanel(LivePanel):
 
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
+        self.preset = ComboBox(
+            name="preset",
+            label="Preset",
+            choices=[("choose a starting point…", ""), *((name, name) for name in PRESETS)],
+            tooltip="Sets the fields below for a common task, from the image's size and noise.",
+        )
         self.dark = polarity_box(self)
         self._criterion = CriterionFields(ATTRIBUTES, self)
         self.attribute, self.low, self.high = self._criterion.widgets
@@ -49,13 +57,23 @@ class AttributeFilterPanel(LivePanel):
         self.beyond_memory = BeyondMemoryTool(self)
         self._measured: Hashable = None
 
+        self.preset.changed.connect(self._apply_preset)
         self.output.changed.connect(self.changed_setting)
         self.physical.changed.connect(self._change_units)
         self.plot.selected.connect(self._select_range)
         self.follower.scrolled.connect(self._measure_plane)
         self.units = units = Fold("Units and varying k", [self.physical, self.k_power, self.k_from])
         self._arrange_live(
-            [self.dark, self.attribute, self.low, self.high, self.k, self.rule, self.output],
+            [
+                self.preset,
+                self.dark,
+                self.attribute,
+                self.low,
+                self.high,
+                self.k,
+                self.rule,
+                self.output,
+            ],
             [
                 self.beyond_memory,
                 self.plot,
@@ -133,6 +151,19 @@ class AttributeFilterPanel(LivePanel):
             if self.source is not None:
                 self.connections.adapt(Scales.of(self.source), physical, convert=True)
         self.changed_setting()
+
+    def _apply_preset(self, name: str) -> None:
+        """The box springs back, since the fields may be changed from here."""
+        with self.preset.changed.blocked():
+            self.preset.value = ""
+        if name and self.source is not None:
+            plain = AttributeRecipe(axes=self.axes.value, connectivity=self.connectivity.value)
+            plane = self.plane_on_screen(plain)
+            self.submit(
+                "preset",
+                lambda _: preset_settings(name, plane.values),
+                lambda settings: self.show_recipe(replace(plain, **settings)),
+            )
 
     def _select_range(self, limits: list[Limits]) -> None:
         self._criterion.set(self.attribute.value, *limits[0])

@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import napari
+import numpy as np
 from magicgui.widgets import Container, PushButton, Widget
 
-from ..._io.picture import Plane
+from ..._io.picture import Picture, Plane
 from ..._recipe.base import Recipe
 from ..._tree.threads import Progress
 from ..cache import cache_of, own_cache
@@ -15,11 +16,13 @@ from ..follower import Follower
 from ..ranges import Scales
 from ..source import Source, read_source
 from ..tools.recipe import RecipeTool
+from ..warm_up import WarmUp
 from ..widgets.activity import Activity
 from ..widgets.layout import append_scrolling, append_wide, note, row, tight
 from ..widgets.source_fields import SourceFields
 
 _NO_LAYER = "Select an image or labels layer."
+_TYPICAL_PICTURE = Picture.uncalibrated(np.zeros((2, 8, 8), np.uint16), "CYX")
 
 
 class LayerPanel(Container):
@@ -38,6 +41,7 @@ class LayerPanel(Container):
         self.activity = Activity()
         self.status, self.progress = self.activity.status, self.activity.progress
         self.cancel, self.say = self.activity.cancel, self.activity.say
+        self._warm_up = WarmUp()
         self._quiet = self._docked = False
         self._form: Hashable = None
 
@@ -98,7 +102,13 @@ class LayerPanel(Container):
         append_wide(self, self.progress)
         self.recipe_tool = RecipeTool(self)
         append_scrolling(
-            self, tight(Container(widgets=[self.status, *extras, self.recipe_tool], labels=False))
+            self,
+            tight(
+                Container(
+                    widgets=[self.status, self._warm_up.note, *extras, self.recipe_tool],
+                    labels=False,
+                )
+            ),
         )
         self.margins = (6, 4, 6, 2)
         self.native.layout().setSpacing(4)
@@ -114,6 +124,7 @@ class LayerPanel(Container):
         self.follower.start()
         if self.source is None:
             self._switched()
+            self._warm_up.start(self.recipe_type(), _TYPICAL_PICTURE)
 
     def _reparented(self) -> None:
         """napari closes a panel by taking it out of its dock."""
@@ -126,6 +137,7 @@ class LayerPanel(Container):
 
     def _leave(self) -> None:
         self.activity.runner.cancel()
+        self._warm_up.stop()
         self.follower.stop()
 
     def close(self) -> None:
@@ -256,6 +268,7 @@ class LayerPanel(Container):
         if self._quiet or self.source is None or self._update(asked):
             return
         if (recipe := self.recipe()) is not None:
+            self._warm_up.start(recipe, self.source.picture)
             self.say(f"Press Run. {self._before_run(recipe)}")
 
     def _before_run(self, recipe: Any) -> str:

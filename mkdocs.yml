@@ -1,0 +1,54 @@
+site_name: napari-maxtree
+site_dir: build/manual
+strict: true
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions: [pymdownx.superfences, tables, {toc: {permalink: true}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            merge_init_into_class: false
+            show_root_toc_entry: false
+            show_source: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - choosing.md
+  - How to:
+      - how-to/spots.md
+      - how-to/nuclei.md
+      - how-to/filaments.md
+      - how-to/colour.md
+      - how-to/neurons.md
+      - how-to/documents.md
+      - how-to/stars.md
+      - how-to/batches.md
+      - how-to/clusters.md
+  - Panels:
+      - panels/attribute-filter.md
+      - panels/spectrum-and-explorer.md
+      - panels/colour-filter.md
+      - panels/split-by-width.md
+  - Reference:
+      - definitions.md
+      - reference/api.md
+      - reference/command-line.md
+      - reference/files.md
+      - reference/recipes.md
+      - reference/maxtree-format.md
+      - reference/limits.md
+  - lab-exercise.md
+  - coming-from.md
+  - benchmarks.md
+  - architecture.md

@@ -1,0 +1,90 @@
+"""The manual's code runs, and its reference leaves nothing out."""
+
+import doctest
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage
+import tifffile
+
+import napari_maxtree as mt
+from napari_maxtree import _samples
+from napari_maxtree._cli import main
+from napari_maxtree._io.images import READERS, write_image
+from napari_maxtree._io.picture import Picture
+from napari_maxtree._recipe import stored
+from napari_maxtree._tree.attributes import ATTRIBUTES
+from napari_maxtree._tree.rules import RULES
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def pages_with(language):
+    pages = [
+        page
+        for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+        if blocks(page, language)
+    ]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_runs(page):
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pages_with("json")
+def test_recipes_load(page):
+    for text in blocks(page, "json"):
+        assert stored.from_dict(json.loads(text)).low == json.loads(text)["low"]
+
+
+@pages_with("sh")
+def test_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    coins = skimage.data.coins()
+    Path("images").mkdir()
+    Path("recipe.json").write_text('{"low": 20, "high": 4000}')
+    files = {"cells.tif": coins, "images/a.tif": coins, "movie.tif": np.stack([coins] * 5)}
+    for name, image in (files | {"neuron.tif": _samples.neuron().image}).items():
+        tifffile.imwrite(name, image)
+    write_image("page.png", Picture.uncalibrated(_samples.page((200, 400)).image, "YX"))
+    write_image("tissue.png", Picture.uncalibrated(skimage.data.astronaut()[:50, :50], "YXS"))
+    write_image("volume.zarr", Picture.uncalibrated(files["movie.tif"], "ZYX"))
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("napari-maxtree"):
+            assert main(shlex.split(line)[1:]) == 0, line
+
+
+def test_docstring_examples():
+    runner, names = doctest.DocTestRunner(), {"np": np, **vars(mt)}
+    for name in mt.__all__:
+        for example in doctest.DocTestFinder().find(getattr(mt, name), name, globs=names):
+            runner.run(example)
+    assert runner.failures == 0
+    assert runner.tries > 10
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("definitions.md", [*ATTRIBUTES, *RULES]),
+        ("reference/api.md", mt.__all__),
+        ("reference/files.md", READERS),
+        (
+            "reference/recipes.md",
+            [name for kind in stored.KINDS.values() for name in kind().settings()],
+        ),
+    ],
+)
+def test_reference_is_complete(page, names):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)] == []
