@@ -57,7 +57,7 @@ def first_result():
 
 
 def updates_a_second(viewer, panel):
-    """The slider moves 120 times a second, as under a mouse, and the canvas draws as it goes."""
+    """The slider moves 120 times a second, as under a mouse."""
     viewer.add_image(np.pad(nuclei(), [(0, 196), (0, 0), (0, 0)], "symmetric"))
     panel.high.value, panel.k.value = 500_000, 1000
     panel.run.native.click()
@@ -121,12 +121,15 @@ def start_up():
 
 
 def updates():
-    viewer = napari.Viewer()
-    print(f"{updates_a_second(viewer, dock(viewer)):.0f} updates a second on 256³")
+    for show in (False, True):
+        viewer = napari.Viewer(show=show)
+        rate = updates_a_second(viewer, dock(viewer))
+        print(f"{rate:.0f} updates a second on 256³, {'with' if show else 'without'} drawing")
+        viewer.close()
 
 
 def flat_memory():
-    viewer = napari.Viewer()
+    viewer = napari.Viewer(show=False)
     memory(viewer, dock(viewer))
 
 

@@ -281,8 +281,7 @@ def test_compiling_starts_when_the_panel_opens_and_is_noted(viewer, dock, builds
     viewer.add_image(COINS.astype(np.int16))
     builds.gate.clear()
     panel = dock("Attribute filter")
-    qtbot.waitUntil(lambda: len(builds) == 1)
-    assert panel._warm_up.note.visible
+    qtbot.waitUntil(lambda: len(builds) == 1 and panel._warm_up.note.visible)
     builds.gate.set()
     qtbot.waitUntil(lambda: not panel._warm_up.note.visible, timeout=60_000)
     assert len(viewer.layers) == 1

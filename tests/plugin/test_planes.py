@@ -9,6 +9,7 @@ import pytest
 import tifffile
 
 import napari_maxtree as mt
+from napari_maxtree._plugin.panels import live
 
 
 def plane_by_plane(panel, stack):
@@ -165,3 +166,28 @@ def test_duplicate_of_a_lazy_result_is_lazy_and_independent(viewer, panel, settl
     source.data[:] = 0
     assert (twin == expected).all()
     assert twin.max() == expected.max()
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (0, 3, 2, 1)])
+def test_slice_on_screen_comes_first_and_the_volume_when_at_rest(
+    viewer, panel, settle, noise, qtbot, monkeypatch, order
+):
+    monkeypatch.setattr(live, "SLICES_FIRST_PIXELS", 0)
+    movie = np.where(noise(2, 9, 10, 11) > 190, np.nan, noise(2, 9, 10, 11)).astype(np.float32)
+    viewer.add_image(movie)
+    viewer.dims.order = order
+    result = settle(panel, run=True)
+    seen = []
+    result.events.data.connect(
+        lambda: seen.append(
+            (result.data.is_stand_in, np.stack([result.data[:, i] for i in range(9)], 1))
+        )
+    )
+    panel.high.value, panel.k.value, panel.rule.value = 300, 20, "absorption"
+    qtbot.waitUntil(lambda: bool(seen) and not seen[-1][0], timeout=60_000)
+    expected = [
+        mt.attribute_filter(v, "area", panel.low.value, 300, k=20, rule="absorption") for v in movie
+    ]
+    assert seen[-2][0]
+    np.testing.assert_array_equal(seen[-2][1], expected)
+    np.testing.assert_array_equal(seen[-1][1], expected)

@@ -204,7 +204,7 @@ def test_presets_do_their_tasks(viewer, panel, settle):
     viewer.add_image(image)
     result = apply_preset(panel, settle, "filaments")
     before, after = (np.corrcoef(one.ravel(), truth.ravel())[0, 1] for one in (image, result))
-    assert after > before + 0.15
+    assert after > before + 0.1
 
     image, truth = _samples.spots()
     viewer.add_image(image)

@@ -137,7 +137,7 @@ def component_graph(
 
     Examples
     --------
-    >>> image = np.array([[1, 1], [5, 1], [5, 5], [1, 5], [1, 5]])
+    >>> image = np.array([[1, 1], [3, 1], [5, 5], [1, 5], [1, 5]])
     >>> component_graph(image).filter("area", 3).tolist()
     [[1, 1], [1, 1], [1, 5], [1, 5], [1, 5]]
     """

@@ -185,6 +185,9 @@ class Planes:
         axes = range(len(self.picture.axes))
         return Plane(self.picture, index, tuple(position.get(axis, slice(None)) for axis in axes))
 
+    def __len__(self) -> int:
+        return math.prod(self.grid)
+
     def __iter__(self) -> Iterator["Plane"]:
         return (self[index] for index in self.indices())
 

@@ -7,14 +7,15 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._io.picture import Index, Picture, Plane, Planes
 from .._recipe.base import Recipe, assemble
-from .._tree.threads import Progress, no_progress, progress_between
+from .._recipe.grey import AttributeRecipe
+from .._tree.threads import Progress, in_turn, no_progress
 from .cache import LayerCache
 
 _KEPT_BYTES = 1 << 27  # of finished planes, beyond those on screen
@@ -48,6 +49,27 @@ class Filtering:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class SliceFiltering(Filtering):
+    """The same result, by the slices that are drawn and not the volumes that are filtered."""
+
+    drawn: tuple[int, ...] = ()
+
+    @property
+    def result_planes(self) -> Planes:
+        return Planes(self.planes.picture, self.drawn)
+
+    def plane(self, index: Index, progress: Progress) -> np.ndarray:
+        window = self.result_planes[index].window
+        volume = self.planes[tuple(cast(int, window[axis]) for axis in self.planes.looped)]
+        tree = self.cache.structure(self.recipe, volume, progress)
+        inside = tuple(window[axis] for axis in self.planes.joint)
+        return cast(AttributeRecipe, self.recipe).apply_in(tree, volume, inside)
+
+    def whole(self, progress: Progress) -> np.ndarray:
+        return Filtering(self.planes, self.recipe, self.cache, self.compute).whole(progress)
+
+
 class PlaneStack(NDArrayOperatorsMixin):
     """An array for a layer's data. Scripts and writers always read true values from it.
 
@@ -65,16 +87,19 @@ class PlaneStack(NDArrayOperatorsMixin):
 
     def prepare(self, indices: Sequence[Index], progress: Progress) -> dict[Index, np.ndarray]:
         """Filter these planes, and hold them ready to draw."""
-        wanted, count = {}, len(indices)
-        for number, index in enumerate(indices):
-            share = progress_between(progress, number / count, (number + 1) / count)
+        wanted = {}
+        for index, share in in_turn(indices, progress):
             known = self._ready.get(index)
             wanted[index] = self._filtering.plane(index, share) if known is None else known
-            share(1)
         room = _KEPT_BYTES // wanted[indices[0]].nbytes
         older = [item for item in self._ready.items() if item[0] not in wanted]
         self._ready = dict(older[max(len(older) - room, 0) :]) | wanted
         return wanted
+
+    @property
+    def is_stand_in(self) -> bool:
+        """Whether it is only there until the slider rests and the whole volume is filtered."""
+        return isinstance(self._filtering, SliceFiltering)
 
     def on_hand(self) -> np.ndarray:
         """The planes that are ready, for a guess at the range of values."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.utils.notifications import show_info
 
@@ -60,7 +59,9 @@ def picture_layer(picture: Picture, name: str) -> LayerTuple:
     if isinstance(data, np.ndarray):
         data = data.astype(data.dtype.newbyteorder("="), copy=False)
     else:
-        data = da.asarray(data)
+        import dask.array  # slow, and every panel imports this module
+
+        data = dask.array.asarray(data)
     is_rgb = picture.axes[-1] == "S" and picture.shape[-1] in (3, 4) and data.ndim > 2
     shown = slice(data.ndim - is_rgb)
     options: dict[str, Any] = {

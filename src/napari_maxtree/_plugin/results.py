@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -87,7 +88,8 @@ class Results:
         else:
             shown = self._shown[output.role]
             self._fetch_on_demand(layer, data)
-            layer.data = data
+            with _same_extent(viewer, layer) if data.shape == layer.data.shape else nullcontext():
+                layer.data = data
             _restyle(layer, shown, source, output)
             if layer.name == shown.name:  # otherwise the user has named it
                 layer.name = name
@@ -143,6 +145,12 @@ class Results:
                 runner.submit(layer_ref, lambda progress: stack.prepare(indices, progress), redraw)
 
         data.on_miss = fetch
+
+
+def _same_extent(viewer: Any, layer: Any) -> Any:
+    """Spare the viewer working out its extent again, which takes longer than a refilter."""
+    callback = getattr(viewer, "_on_layers_change", None)
+    return nullcontext() if callback is None else layer.events.data.blocker(callback)
 
 
 def _restyle(layer: Any, shown: _Shown, source: Source, output: Output) -> None:

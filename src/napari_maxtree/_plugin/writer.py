@@ -11,10 +11,10 @@ import numpy as np
 from .._io.images import write_image
 from .._io.treefile import SUFFIX, TreeFile, write_tree_file
 from .._recipe import stored
-from .._recipe.base import Recipe, in_turn
+from .._recipe.base import Recipe
 from .._recipe.grey import AttributeRecipe
 from .._tree import checks
-from .._tree.threads import Progress
+from .._tree.threads import Progress, in_turn
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import describe
 from .source import RECIPE_KEY, Source, read_source

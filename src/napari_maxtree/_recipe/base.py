@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ import numpy as np
 from .._io.picture import Picture, Plane, Planes, check_axes
 from .._io.tables import Table
 from .._tree import checks
-from .._tree.threads import Progress, no_progress, progress_between
+from .._tree.threads import Progress, in_turn, no_progress
 from .spectrum import Spectrum
 
 
@@ -105,14 +105,6 @@ class Recipe(ABC):
 
     def spectrum(self, structure: Any, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
         raise ValueError(f"The {self.kind} filter has no pattern spectrum.")
-
-
-def in_turn(planes: Planes, progress: Progress) -> Iterator[tuple[Plane, Progress]]:
-    """Each plane, with its share of the progress."""
-    count = math.prod(planes.grid)
-    for number, plane in enumerate(planes):
-        yield plane, progress_between(progress, number / count, (number + 1) / count)
-        progress((number + 1) / count)
 
 
 def assemble(

@@ -19,6 +19,7 @@ from .._tree.maps import neighbourhood_map
 from .._tree.objects import OBJECTS, flat_hierarchy, label_objects
 from .._tree.rules import K_SOURCES, RULES, Contrast, apply_rule, passing
 from .._tree.threads import Progress, no_progress
+from .._tree.window import under_window
 from .base import Recipe, describe_limits, option, typed
 from .objects import object_table
 from .spectrum import Spectrum
@@ -147,10 +148,30 @@ class AttributeRecipe(Recipe):
     ) -> np.ndarray:
         if plane.is_alpha:
             return plane.values
-        result = structure.render(self.node_levels(structure, plane.picture))
+        levels = self.node_levels(structure, plane.picture)
         if plane.picture.is_labels:
-            return _labelled(result, plane.values, self.output)
-        return removed_part(structure.image(), result) if self.output == "removed" else result
+            return _labelled(structure.render(levels), plane.values, self.output)
+        return self._image(structure, levels)
+
+    def _image(self, tree: Hierarchy, levels: np.ndarray) -> np.ndarray:
+        result = tree.render(levels)
+        return removed_part(tree.image(), result) if self.output == "removed" else result
+
+    @property
+    def filters_windows(self) -> bool:
+        return not (self.labelled or RULES[self.rule].keeps_ancestors)
+
+    def apply_in(
+        self, structure: Hierarchy, plane: Plane, window: tuple[int | slice, ...]
+    ) -> np.ndarray:
+        """`apply(structure, plane)[window]`, at a cost that depends on the window alone."""
+        part, nodes = under_window(structure, window)
+        meets = meeting(
+            self.criteria,
+            nodes.size,
+            lambda name: self.measure(structure, plane.picture, name)[nodes],
+        )
+        return self._image(part, apply_rule(part, meets, self.contrast, self.rule))
 
     def objects_in(self, structure: Hierarchy, plane: Plane) -> tuple[np.ndarray, Table]:
         picture = plane.picture

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
@@ -33,6 +33,13 @@ def no_progress(fraction: float) -> None:
 def progress_between(progress: Progress, start: float, stop: float) -> Progress:
     """Progress of one step that fills the stretch from `start` to `stop` of the whole."""
     return lambda fraction: progress(start + fraction * (stop - start))
+
+
+def in_turn(items: Any, progress: Progress) -> Iterator[tuple[Any, Progress]]:
+    """Each item, with its share of the progress."""
+    for number, item in enumerate(items):
+        yield item, progress_between(progress, number / len(items), (number + 1) / len(items))
+        progress((number + 1) / len(items))
 
 
 def thread_count() -> int:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton, SpinBox
-from qtpy.QtCore import QTimer
 
 from ..._graph.cost import build_seconds, default_patch_size
 from ..._graph.dag import GRAPH_ATTRIBUTES, RECONSTRUCTIONS, VARIANTS
@@ -25,7 +24,7 @@ from ..results import Output
 from ..source import Source, shifted
 from ..widgets.criterion import CriterionFields, polarity_box
 from ..widgets.files import FileButton
-from ..widgets.layout import Fold, choice_box, note
+from ..widgets.layout import Fold, choice_box, note, single_shot
 from ..widgets.log_slider import LogSlider
 from ..writer import tree_file
 from .live import LivePanel
@@ -86,10 +85,7 @@ class ColourFilterPanel(LivePanel):
         self.save_graph = FileButton(
             "Save graph…", "Save the image with its graph", SUFFIX, self._save_graph, self.activity
         )
-        self._panning = QTimer(self.native)
-        self._panning.setSingleShot(True)
-        self._panning.setInterval(400)
-        self._panning.timeout.connect(self._follow_view)
+        self._panning = single_shot(self, 400, self._follow_view)
 
         experts = [self.keep_fraction, self.reconstruction, self.space, self.variant, self.levels]
         experts += [self.patch_size, self.shared_threshold]

@@ -1,17 +1,21 @@
 """A panel whose result is layers that follow every change."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import PushButton, Widget
 
-from ..._tree.threads import Progress, progress_between
+from ..._tree.threads import Progress, in_turn
 from ..cache import own_cache, trim
-from ..plane_stack import Filtering, PlaneStack
+from ..plane_stack import Filtering, PlaneStack, SliceFiltering
 from ..results import Output, Results
 from ..source import Source
+from ..widgets.layout import single_shot
 from .base import LayerPanel
+
+SLICES_FIRST_PIXELS = 1 << 22
 
 
 class LivePanel(LayerPanel):
@@ -25,6 +29,8 @@ class LivePanel(LayerPanel):
             text="All planes",
             tooltip="Filter every plane now, not each as it is viewed.",
         )
+
+        self._resting = single_shot(self, 200, self._finish_volume)
 
     # Hooks
 
@@ -57,6 +63,7 @@ class LivePanel(LayerPanel):
             self._refilter()
 
     def _stop(self) -> None:
+        self._resting.stop()
         if self.results is not None:
             self.results.live = False
 
@@ -68,47 +75,64 @@ class LivePanel(LayerPanel):
             and results.live
             and (asked or self.activity.busy or results.layers(self.viewer))
         ):
-            self._refilter()
+            self._refilter(dragging=asked)
             return True
         return False
+
+    def _finish_volume(self) -> None:
+        self._update(asked=False)
 
     def _keep(self) -> None:
         """A kept result must not depend on pixels that may change, so its planes are finished."""
         if self.source is not None and (results := self.results) is not None:
-            if self.activity.busy or (self.source.in_memory and self._is_lazy()):
+            if (
+                self.activity.busy
+                or self._resting.isActive()
+                or (self.source.in_memory and self._is_lazy())
+            ):
                 self._refilter(whole=self.source.in_memory)
             self.source.cache.results[type(self)] = results.keep(self.viewer)
             self._refilter()
 
-    def _refilter(self, whole: bool = False) -> None:
+    def _slices_first(self, source: Source, recipe: Any) -> tuple[int, ...] | None:
+        """The axes that are drawn, if it pays to filter just the slice on screen while dragging."""
+        picture, dims = source.picture, self.viewer.dims
+        drawn = tuple(sorted(axis - dims.ndim + len(picture.shape) for axis in dims.displayed))
+        is_slice = set(drawn) < set(picture.space_axes) and "S" not in picture.axes
+        large = math.prod(picture.space_shape) >= SLICES_FIRST_PIXELS
+        has_result = self.results is not None and bool(self.results.layers(self.viewer))
+        suits = getattr(recipe, "filters_windows", False) and has_result
+        return drawn if is_slice and large and suits else None
+
+    def _refilter(self, whole: bool = False, dragging: bool = False) -> None:
+        self._resting.stop()
         results, layers = self.results, self.follower.layers
-        if (recipe := self.recipe()) is None or self.source is None or results is None:
+        if results is None or (recipe := self.recipe()) is None:
             return
         source = self.whole_source()
         if source.previews is None:
             source.cache.remember(recipe)
         if source.picture.is_labels and not layers[0].visible:
             source.cache.doubt()  # undo on a hidden layer fires no event at all
-        planes, outputs = recipe.planes(source.picture), self._outputs(source, recipe)
-        on_screen = source.planes_on_screen(planes, layers[0], self.viewer.dims)
-        lazy = not whole and 0 < len(on_screen) < len(planes.indices())
+        outputs, cache = self._outputs(source, recipe), source.previews or source.cache
+        planes = recipe.planes(source.picture)
+        drawn = self._slices_first(source, recipe) if dragging else None
+        filterings = [
+            SliceFiltering(planes, recipe, cache, output.compute, drawn=drawn)
+            if drawn
+            else Filtering(planes, recipe, cache, output.compute, output.channel is not None)
+            for output in outputs
+        ]
+        pieces = filterings[0].result_planes
+        on_screen = source.planes_on_screen(pieces, layers[0], self.viewer.dims)
+        lazy = not whole and 0 < len(on_screen) < math.prod(pieces.grid)
 
         def work(progress: Progress) -> tuple[list[Any], float]:
-            start, arrays = time.perf_counter(), []
-            for i, output in enumerate(outputs):
-                share = progress_between(
-                    source.cache.while_open(progress), i / len(outputs), (i + 1) / len(outputs)
-                )
-                filtering = Filtering(
-                    planes,
-                    recipe,
-                    source.previews or source.cache,
-                    output.compute,
-                    output.channel is not None,
-                )
-                arrays.append(
-                    PlaneStack(filtering, on_screen, share) if lazy else filtering.whole(share)
-                )
+            start, progress = time.perf_counter(), source.cache.while_open(progress)
+            arrays = [
+                PlaneStack(filtering, on_screen, share) if lazy else filtering.whole(share)
+                for filtering, share in in_turn(filterings, progress)
+            ]
             trim()  # new attributes have made the trees larger
             return arrays, time.perf_counter() - start
 
@@ -127,6 +151,8 @@ class LivePanel(LayerPanel):
                 took = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
                 self.say(f"{what} in {took}. {recipe.advice()}")
                 self._shown(recipe)
+                if drawn:
+                    self._resting.start()
 
         key = (
             whole,
@@ -144,7 +170,7 @@ class LivePanel(LayerPanel):
 
     def _is_lazy(self) -> bool:
         layers = self.results.layers(self.viewer).values() if self.results else ()
-        return any(isinstance(layer.data, PlaneStack) for layer in layers)
+        return any(isinstance(x.data, PlaneStack) and not x.data.is_stand_in for x in layers)
 
     def _show_buttons(self) -> None:
         self.keep.enabled = bool(self.results and self.results.layers(self.viewer))

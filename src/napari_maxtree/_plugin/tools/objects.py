@@ -10,9 +10,8 @@ from napari.layers import Labels
 
 from ..._io.tables import Table, row_count, write_table
 from ..._recipe import stored
-from ..._recipe.base import in_turn
 from ..._recipe.objects import ObjectCollector
-from ..._tree.threads import Progress
+from ..._tree.threads import Progress, in_turn
 from ..panels.base import LayerPanel
 from ..source import RECIPE_KEY
 from ..stacking import insert_quietly

@@ -5,11 +5,10 @@ from typing import Any
 
 from magicgui.widgets import ProgressBar, PushButton
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
 from ..._tree.threads import Progress
 from ..runner import Runner
-from .layout import note
+from .layout import note, single_shot
 
 _WORKING = "Working…"
 
@@ -28,10 +27,7 @@ class Activity:
         )
         self.cancel.clicked.connect(self._cancel)
         self._before_working = ""
-        self._slow = QTimer(self.status.native)  # quick work shows no progress, which would flicker
-        self._slow.setSingleShot(True)
-        self._slow.setInterval(200)
-        self._slow.timeout.connect(self.show_busy)
+        self._slow = single_shot(self.status, 200, self.show_busy)  # quick work would only flicker
 
     @property
     def busy(self) -> bool:

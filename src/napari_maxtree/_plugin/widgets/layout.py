@@ -1,10 +1,10 @@
 """Small pieces of layout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
 
@@ -12,6 +12,15 @@ def tight(container: Any) -> Any:
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(4)
     return container
+
+
+def single_shot(owner: Widget, milliseconds: int, action: Callable[[], None]) -> QTimer:
+    """A timer that acts once, this long after its latest start."""
+    timer = QTimer(owner.native)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
 
 
 def row(*widgets: Widget, **options: Any) -> Container:
