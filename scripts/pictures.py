@@ -82,12 +82,10 @@ def galaxy(viewer):
     return panel
 
 
-def objects(viewer, image, also=(), **values):
+def objects(viewer, image, **values):
     viewer.add_image(image, name="image", contrast_limits=np.percentile(image, (1, 99.95)))
     panel = dock(viewer)
     run(panel, **values)
-    panel.more_criteria.show_values(also)
-    settle(panel)
     viewer.layers[-1].visible = False
     panel.objects_tool.set_open(True)
     panel.objects_tool.make.native.click()
@@ -104,9 +102,7 @@ def foci(viewer):
 
 def nuclei(viewer):
     image = real("cell-painting-3ch.tif").data[0]
-    panel = objects(
-        viewer, image, [("sparseness", None, 1.015)], low=150, high=2500, k=60, objects="split"
-    )
+    panel = objects(viewer, image, preset="nuclei")
     viewer.reset_view()
     return panel
 

@@ -12,9 +12,10 @@ from ._chunked import is_dask
 from ._chunked.tasks import Plan
 from ._tree import checks
 from ._tree.attributes import applicable
+from ._tree.contrast import Contrast
 from ._tree.criteria import Limits, criteria
 from ._tree.direct_openings import open_directly
-from ._tree.rules import RULES, Contrast
+from ._tree.rules import RULES
 from ._tree.spectra import as_pairs
 from ._tree.tree import make_tree
 

@@ -9,6 +9,7 @@ from PIL import Image
 
 import napari_maxtree as mt
 from napari_maxtree._cli import main
+from napari_maxtree._io.images import read_image
 
 COINS = skimage.data.coins()[:90, :120]
 STACK = np.random.default_rng(0).integers(0, 999, (5, 20, 30)).astype(np.uint16)
@@ -103,3 +104,25 @@ def test_demo_with_no_display_writes_before_and_after(monkeypatch):
     before, after = np.hsplit(skimage.io.imread("napari-maxtree-demo.png"), 2)
     assert (before == 255).mean() < 0.5 < 0.85 < (after == 255).mean()
     assert (after < 128).sum() == pytest.approx((before < 128).sum(), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "spacing", "units"),
+    [
+        ("--axes TYX", (1, 0.25, 0.25), ("", "µm", "µm")),
+        ("--ignore-spacing", (2, 0.25, 0.25), ("µm",) * 3),
+        ("--spacing 3 2 2 --unit angstrom", (3, 2, 2), ("Å",) * 3),
+    ],
+)
+def test_result_never_claims_a_false_calibration(options, spacing, units):
+    metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    tifffile.imwrite("in.tif", STACK, imagej=True, resolution=(4, 4), metadata=metadata)
+    assert main(["filter", "in.tif", "out.tif", "--low", "5", *options.split()]) == 0
+    written = read_image("out.tif")
+    assert (written.spacing, written.units) == (spacing, units)
+
+
+def test_flat_colour_image_stays_flat_through_nifti():
+    tifffile.imwrite("in.tif", np.moveaxis(STACK[:3], 0, -1), photometric="rgb")
+    assert main(["filter", "in.tif", "out.nii", "--low", "5"]) == 0
+    assert read_image("out.nii").space_shape == (20, 30)

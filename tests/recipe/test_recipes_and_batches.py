@@ -157,3 +157,28 @@ def test_rerun_after_a_kill(capsys):
     assert done + skipped == 40
     assert min(done, skipped) > 0
     assert not list(Path("out").rglob("*.partial"))
+
+
+def test_users_files_in_the_folder_are_never_replaced(capsys):
+    assert batch(put("z.tif"), "--out", "out") == 0
+    for name in ("z.png", "objects.csv"):
+        Path("out", name).write_text("mine")
+    assert batch("z.tif", "--out", "out", "--format", "png") == 0
+    assert batch("z.tif", "--out", "out", "--objects") == 1
+    assert "objects.csv is not from a batch" in capsys.readouterr().err
+    assert [Path("out", name).read_text() for name in ("z.png", "objects.csv")] == ["mine"] * 2
+    assert len(list(Path("out").glob("*.png"))) == 2
+
+
+def test_table_keeps_the_rows_of_earlier_runs():
+    for name in ("a.tif", "b.tif"):
+        batch(put(name), "--out", "out", "--objects")
+    with Path("out/objects.csv").open(encoding="utf-8-sig") as file:
+        assert {row["file"] for row in csv.DictReader(file)} == {"a.tif", "b.tif"}
+
+
+def test_2d_recipe_on_a_stack_is_pointed_out(capsys):
+    batch(
+        put("a.tif", np.stack([IMAGE] * 5), imagej=True, metadata={"axes": "ZYX"}), "--out", "out"
+    )
+    assert "made on axes YX" in capsys.readouterr().err

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._tree.accumulate import max_over_subtrees
 from .._tree.attributes import Spacing, measure
+from .._tree.contrast import Contrast, passing
 from .._tree.criteria import Criterion, meeting
 from .._tree.hierarchy import Hierarchy
 from .._tree.intensity import steps
-from .._tree.rules import RULES, Contrast, RuleState, passing, run_rule
+from .._tree.rules import RULES, RuleState, run_rule
 from .._tree.spectra import histogram
 from .._tree.threads import working_alone
 from .blocks import Block, OpenTrunk, chunk_block, merged_block

@@ -46,6 +46,9 @@ def add_commands(commands: Any) -> None:
             metavar="SIZE",
             help="The pixel's size along each axis of space, in place of the file's.",
         )
+        add("--unit", help="The unit of --spacing, such as um. Default: the file's.")
+        text = "Measure as if pixels were 1 on every side. The result keeps the file's calibration."
+        add("--ignore-spacing", action="store_true", help=text)
         add_recipe_options(parser, kind)
         parser.set_defaults(
             run=partial(run, kind),
@@ -101,11 +104,17 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
     if given.saved and not parsed.recipe and isinstance(saved := saved_recipe(given.saved), kind):
         base = replace(base, **{name: getattr(saved, name) for name in kind.build_settings})
     recipe = replace(base, **{"axes": axes_for(base, given.picture), **settings})
-    given = prepare(recipe, given, parsed.input, parsed.spacing)
-    note(axes_note(given.picture, parsed.input))
+    if parsed.unit and not parsed.spacing:
+        raise ValueError("--unit goes with --spacing.")
+    as_stored = given.picture.with_axes(recipe.axes)
+    given = prepare(
+        recipe, given, parsed.input, [1] if parsed.ignore_spacing else parsed.spacing, parsed.unit
+    )
+    note(axes_note(given.picture, parsed.input, None if "axes" in settings else base))
     note(recipe.advice())
 
     extras = [f"--{name.replace('_', '-')}" for name in _EXTRAS if getattr(parsed, name)]
+    spacing = (as_stored if parsed.ignore_spacing else given.picture).space_spacing
     asked = bool(parsed.scheduler or parsed.chunks)
     with progress_bar() as progress:
         if asked or (not extras and wants_chunks(recipe, given.picture, parsed.destination)):
@@ -114,12 +123,20 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
                     f"{extras[0]} needs the whole image in memory, so it cannot be chunked."
                 )
             write_chunked(
-                recipe, given.picture, parsed.destination, progress, parsed.scheduler, parsed.chunks
+                recipe,
+                given.picture,
+                parsed.destination,
+                progress,
+                parsed.scheduler,
+                parsed.chunks,
+                spacing,
             )
             return
         spectrum = tuple(parsed.spectrum_of) if parsed.spectrum else None
         wanted = bool(parsed.labels or parsed.table), spectrum, bool(parsed.save_tree)
         outcome = process(recipe, given, *wanted, progress)
+    outcome.image = outcome.image.with_spacing(spacing)
+    outcome.labels = outcome.labels and outcome.labels.with_spacing(spacing)
     _write(recipe, given, outcome, parsed)
 
 

@@ -1,43 +1,15 @@
-"""An array that knows its axes and calibration, and the planes that it is filtered in."""
+"""An array that knows its axes and calibration."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._chunked import is_dask
-from .._tree import checks
-from .units import in_one_unit
-
-SPACE = "ZYX"
-AXIS_NAMES = {
-    "T": "time",
-    "C": "channel",
-    "S": "colour",
-    "P": "separate planes",
-    "Z": "z",
-    "Y": "y",
-    "X": "x",
-}
-_LETTER_OF_LABEL = {
-    label: letter
-    for letter, labels in {
-        "T": "t time times frame frames timepoint timepoints",
-        "C": "c ch channel channels wavelength",
-        "S": "s sample samples rgb rgba colour color",
-        "P": "p separate_planes position positions series well tile",
-        "Z": "z depth plane planes slice slices pln",
-        "Y": "y row rows height",
-        "X": "x col cols column columns width",
-    }.items()
-    for label in labels.split()
-}
-
-Index = tuple[int, ...]
+from .axes import SPACE, check_axes, with_space
+from .units import in_one_unit, is_length, is_time, unit_symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +103,15 @@ class Picture:
             )
         return replace(self, guide=replace(self, data=data, guide=None))
 
-    def with_spacing(self, space_spacing: Sequence[float]) -> "Picture":
+    def with_spacing(self, space_spacing: Sequence[float], unit: str | None = None) -> "Picture":
         given = dict(zip(self.space_axes, space_spacing, strict=True))
         return replace(
-            self, spacing=tuple(given.get(a, step) for a, step in enumerate(self.spacing))
+            self,
+            spacing=tuple(given.get(a, step) for a, step in enumerate(self.spacing)),
+            units=tuple(
+                unit_symbol(unit) if unit is not None and a in given else own
+                for a, own in enumerate(self.units)
+            ),
         )
 
     def in_order(self, order: str, path: Any, keep_inner: bool = False) -> "Picture":
@@ -155,73 +132,20 @@ class Picture:
         return replace(self, data=data, axes=wanted, spacing=spacing, units=units, guide=None)
 
     def with_axes(self, axes: str | None) -> "Picture":
-        return self if axes is None else replace(self, axes=axes, axes_are_guessed=False)
-
-
-@dataclass(frozen=True, eq=False)
-class Planes:
-    """A picture cut into the pieces that are filtered apart. Each spans the `joint` axes.
-
-    A piece is called a plane whatever its number of axes.
-    """
-
-    picture: Picture
-    joint: tuple[int, ...]
-
-    @property
-    def looped(self) -> tuple[int, ...]:
-        return tuple(axis for axis in range(len(self.picture.axes)) if axis not in self.joint)
-
-    @property
-    def grid(self) -> tuple[int, ...]:
-        """How many planes there are along each looped axis."""
-        return tuple(self.picture.shape[axis] for axis in self.looped)
-
-    def indices(self) -> list[Index]:
-        return list(itertools.product(*map(range, self.grid)))
-
-    def __getitem__(self, index: Index) -> "Plane":
-        position = dict(zip(self.looped, index, strict=True))
-        axes = range(len(self.picture.axes))
-        return Plane(self.picture, index, tuple(position.get(axis, slice(None)) for axis in axes))
-
-    def __len__(self) -> int:
-        return math.prod(self.grid)
-
-    def __iter__(self) -> Iterator["Plane"]:
-        return (self[index] for index in self.indices())
-
-
-@dataclass(eq=False)
-class Plane:
-    picture: Picture = field(repr=False)
-    index: Index
-    window: tuple[int | slice, ...]
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        """A private copy, which edits to the picture cannot change under a running kernel."""
-        picture = self.picture
-        shape = [
-            n for n, part in zip(picture.shape, self.window, strict=True) if part == slice(None)
+        """An axis that turns out to be time loses a step that was a length, and the reverse."""
+        if axes is None:
+            return self
+        named = replace(self, axes=axes, axes_are_guessed=False)
+        fits = [
+            not (is_length(u) and a in "TCS") and not (is_time(u) and a in SPACE)
+            for a, u in zip(axes, self.units, strict=True)
         ]
-        checks.image_form(tuple(shape), picture.dtype)
-        return np.array(np.asarray(picture.data[self.window]), order="C")
-
-    @cached_property
-    def guide_values(self) -> np.ndarray | None:
-        guide = self.picture.guide
-        return None if guide is None else Plane(guide, self.index, self.window).values
-
-    @property
-    def is_alpha(self) -> bool:
-        picture = self.picture
-        return picture.has_alpha and self.window[picture.channel_axis] == picture.channel_count
-
-    def colours(self) -> tuple[np.ndarray, int]:
-        """For a plane that spans the channels: its values less any alpha, and the channel axis."""
-        axis = self.window[: self.picture.channel_axis].count(slice(None))
-        return self.values[(slice(None),) * axis + (slice(self.picture.channel_count),)], axis
+        spacing = tuple(step if ok else 1.0 for step, ok in zip(self.spacing, fits, strict=True))
+        return replace(
+            named,
+            spacing=spacing,
+            units=tuple(u * ok for u, ok in zip(self.units, fits, strict=True)),
+        )
 
 
 class Stacked:
@@ -263,45 +187,3 @@ def calibrated(
     sound = [(float(step), unit) if 0 < step < math.inf else (1.0, "") for step, unit in steps]
     spacing, units = in_one_unit(*zip(*sound, strict=True))
     return Picture(data, axes, spacing, units, axes_are_guessed=guessed)
-
-
-def check_axes(axes: str) -> None:
-    if unknown := set(axes) - set(AXIS_NAMES):
-        letters = ", ".join(f"{letter} ({name})" for letter, name in AXIS_NAMES.items())
-        raise ValueError(f"Unknown axis {min(unknown)!r} in {axes!r}. Use {letters}.")
-    if not set(axes) & set(SPACE):
-        raise ValueError("At least one axis must be space (Z, Y or X).")
-
-
-def guess_axes(shape: Sequence[int], labels: Sequence[str]) -> tuple[str, bool]:
-    """The letter of each axis, and whether any had to be guessed beyond the last two.
-
-    Axes with no telling label fill up three axes of space from the right; the others are time.
-    """
-    letters = [
-        _LETTER_OF_LABEL.get(str(label).strip().lower().replace(" ", "_"), "") for label in labels
-    ]
-    free = [letter for letter in SPACE if letter not in letters]
-    guessed = False
-    for axis in reversed(range(len(letters))):
-        if letters[axis]:
-            continue
-        in_plane = bool(free) and free[-1] != "Z"
-        if shape[axis] == 1 and not in_plane:
-            letters[axis] = "P"
-        else:
-            letters[axis] = free.pop() if free else "T"
-            guessed |= not in_plane
-    if not set(letters) & set(SPACE):
-        letters[-1] = "X"
-    return "".join(letters), guessed
-
-
-def with_space(axes: str, space: Sequence[int]) -> str:
-    """`axes` changed so that exactly the given ones are space."""
-    if set(space) == {axis for axis, letter in enumerate(axes) if letter in SPACE}:
-        return axes
-    letters = ["P" if letter in SPACE else letter for letter in axes]
-    for axis, letter in zip(sorted(space)[::-1], "XY" + "Z" * len(space), strict=False):
-        letters[axis] = letter
-    return "".join(letters)

@@ -16,7 +16,8 @@ from .._tree import checks
 from .._tree.tree import Tree
 from . import archive, graph_structures, structures
 from .atomic import PathLike
-from .picture import Picture, Planes
+from .picture import Picture
+from .planes import Planes
 from .structures import require
 
 SUFFIX = ".maxtree"

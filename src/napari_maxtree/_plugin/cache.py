@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 from psygnal import Signal
 
-from .._io.picture import Index, Plane
+from .._io.planes import Index, Plane
 from .._recipe.base import Recipe
 from .._tree.threads import CancelledError, Progress
 

@@ -10,8 +10,8 @@ from .._io.picture import Picture
 from .._recipe.grey import AttributeRecipe
 from .._tree.accumulate import sum_over_subtrees
 from .._tree.attributes import measure
+from .._tree.contrast import passing
 from .._tree.hierarchy import Hierarchy
-from .._tree.rules import passing
 
 KEPT, RESTORED, REMOVED = range(3)
 MOST_PEAKS = 30

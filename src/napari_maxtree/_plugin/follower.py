@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import napari
 from napari.layers import Image, Labels
 from psygnal import Signal
 from qtpy.QtCore import QTimer
@@ -13,6 +14,12 @@ from .gl_context import guard_gl_context
 from .results import FOLLOWED_LOOK
 from .source import PLACEMENT
 from .stacking import OVERLAY_KEY, rearranging
+
+
+def real_viewer(given: Any) -> Any:
+    """napari hands panels a proxy, through which no layer would be identical to itself."""
+    viewer = given or napari.current_viewer()
+    return getattr(viewer, "__wrapped__", viewer)
 
 
 class LayerWatch:

@@ -12,7 +12,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._io.picture import Index, Picture, Plane, Planes
+from .._io.picture import Picture
+from .._io.planes import Index, Plane, Planes
 from .._recipe.base import Recipe, assemble
 from .._recipe.grey import AttributeRecipe
 from .._tree.threads import Progress, in_turn, no_progress

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from napari.utils.notifications import show_info
 
+from .._io.axes import AXIS_NAMES
 from .._io.images import read_image, split_name
-from .._io.picture import AXIS_NAMES, Picture
+from .._io.picture import Picture
 from .._io.treefile import SUFFIX, TreeFile, damaged, read_tree_file
 from .._io.units import unit_name
 from .._recipe.job import axes_note, saved_recipe

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from .._io.picture import Index, Picture, Plane
+from .._io.picture import Picture
+from .._io.planes import Index, Plane
 from .source import Source
 
 

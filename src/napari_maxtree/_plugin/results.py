@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer
 
-from .._io.picture import Index, Plane
+from .._io.planes import Index, Plane
 from .._recipe import stored
 from .._recipe.base import Recipe
 from .._tree.threads import Progress

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from .._io.picture import Index, Picture, Planes, guess_axes
+from .._io.axes import guess_axes
+from .._io.picture import Picture
+from .._io.planes import Index, Planes
 from .._io.units import in_one_unit, is_time, unit_symbol
 from .cache import LayerCache
 

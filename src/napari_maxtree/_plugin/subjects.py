@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._io.picture import Plane
+from .._io.planes import Plane
 from .._recipe.colour import ColourRecipe
 from .._recipe.grey import AttributeRecipe
 from .._tree.criteria import meeting

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._io.picture import SPACE, Picture
+from .._io.axes import SPACE
+from .._io.picture import Picture
 from .._recipe.base import Recipe
 from .._recipe.job import process
 from .._tree.threads import Progress

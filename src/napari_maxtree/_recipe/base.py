@@ -10,7 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._io.picture import Picture, Plane, Planes, check_axes
+from .._io.axes import check_axes
+from .._io.picture import Picture
+from .._io.planes import Plane, Planes
 from .._io.tables import Table
 from .._tree import checks
 from .._tree.threads import Progress, in_turn, no_progress

@@ -2,6 +2,7 @@
 
 import glob
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -11,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._io.atomic import check_distinct
 from .._io.images import READERS, WRITERS, is_store, split_name, write_image
-from .._io.tables import concatenate, with_leading, write_table
+from .._io.tables import Table, concatenate, with_leading, write_table
 from .._tree.threads import CancelledError, Progress, no_progress, thread_count, working_alone
 from . import stored
 from .base import Recipe
 from .job import axes_for, axes_note, prepare, process, read_input, wants_chunks, write_chunked
-from .ledger import Ledger
+from .ledger import Ledger, labels_name
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,15 @@ class Batch:
     suffix: str | None = None  # of the outputs; by default each input's own where that will do
     axes: str | None = None
     workers: int | None = None
+
+    @property
+    def tables(self) -> list[str]:
+        return ["objects"] * self.objects + ["spectra"] * self.spectra
+
+    @property
+    def job(self) -> list[Any]:
+        """All that a file's results depend on, besides the file."""
+        return [stored.to_text(self.recipe), self.axes, self.labels, self.tables]
 
 
 @dataclass
@@ -67,35 +76,25 @@ def run_batch(
     progress: Progress = no_progress,
 ) -> Report:
     """A file that fails is told of, and the rest go on. `tell` is called on any thread."""
-    if (batch.labels or batch.objects or batch.spectra) and not batch.recipe.measures:
-        raise ValueError(f"The {batch.recipe.kind} filter has no objects or spectra.")
-    if batch.suffix is not None and batch.suffix not in WRITERS:
-        raise ValueError(f"Cannot write {batch.suffix}. Choose from {', '.join(WRITERS)}.")
     ledger = Ledger(batch.out)
     inputs = find_inputs(names, ledger)
-    tables = {
-        name: batch.out / f"{name}.csv" for name in ("objects", "spectra") if getattr(batch, name)
-    }
-    check_distinct(inputs, list(tables.values()))
+    _check(batch, ledger)
     ledger.open()
     suffixes = [batch.suffix or _output_suffix(path, batch.recipe) for path in inputs]
-    stems = ledger.name_outputs(inputs, suffixes)
     workers = min(batch.workers or thread_count(), len(inputs))
-    report, entries, stop = Report(), {}, threading.Event()
+    report, stop = Report(), threading.Event()
 
     def keep_going(fraction: float = 0) -> None:
         if stop.is_set():
             raise CancelledError
-        progress(len(report.done + report.skipped + [*report.failed]) / len(inputs))
+        progress((len(report.done) + len(report.skipped) + len(report.failed)) / len(inputs))
 
-    def attempt(path: Path, stem: str, suffix: str) -> None:
+    def attempt(path: Path, name: str) -> None:
         keep_going()
         try:
             with working_alone() if workers > 1 else nullcontext():
-                entries[path], fresh = _one_file(
-                    batch, ledger, path, stem, suffix, tell, keep_going
-                )
-            (report.done if fresh else report.skipped).append(path)
+                is_new = _one_file(batch, ledger, path, name, tell, keep_going)
+            (report.done if is_new else report.skipped).append(path)
         except CancelledError:
             raise
         except Exception as error:
@@ -106,25 +105,51 @@ def run_batch(
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            list(pool.map(attempt, inputs, stems, suffixes))
+            list(pool.map(attempt, inputs, ledger.name_outputs(inputs, suffixes)))
         finally:
             stop.set()
-    for name, path in tables.items():
-        rows = [
-            with_leading(
-                {key: np.array(column) for key, column in entries[one][name].items()},
-                {"file": _shown(one, inputs)},
-            )
-            for one in inputs
-            if one in entries
-        ]
-        write_table(path, concatenate(rows) or {"file": []})
+    _write_tables(batch, ledger, report)
+    for name in ("labels", "objects.csv", "spectra.csv"):
+        if (
+            report.done
+            and not getattr(batch, name.removesuffix(".csv"))
+            and (batch.out / name).exists()
+        ):
+            tell(f"{batch.out / name} was not asked for, so it may not match the new results.")
     return report
 
 
-def _shown(path: Path, inputs: Sequence[Path]) -> str:
-    """The file's name, or its whole path if another has the same."""
-    return path.name if sum(other.name == path.name for other in inputs) == 1 else str(path)
+def _check(batch: Batch, ledger: Ledger) -> None:
+    if (batch.labels or batch.tables) and not batch.recipe.measures:
+        raise ValueError(f"The {batch.recipe.kind} filter has no objects or spectra.")
+    if batch.suffix is not None and batch.suffix not in WRITERS:
+        raise ValueError(f"Cannot write {batch.suffix}. Choose from {', '.join(WRITERS)}.")
+    for path in (batch.out / f"{table}.csv" for table in batch.tables):
+        if path.exists() and not ledger.made(path):
+            raise FileExistsError(f"{path} is not from a batch. Move it, or use another folder.")
+
+
+def _write_tables(batch: Batch, ledger: Ledger, report: Report) -> None:
+    """With the rows of every file in the folder that was done this way, in earlier runs too."""
+    failed = {str(path.resolve()) for path in report.failed}
+    entries = {
+        Path(entry["input"]): entry
+        for name, entry in ledger.entries.items()
+        if entry.get("job") == batch.job
+        and entry["input"] not in failed
+        and (batch.out / name).exists()
+    }
+    uses = Counter(path.name for path in entries)
+    for table in batch.tables:
+        rows = [
+            with_leading(
+                {key: np.array(column) for key, column in entry[table].items()},
+                {"file": path.name if uses[path.name] == 1 else str(path)},
+            )
+            for path, entry in sorted(entries.items())
+        ]
+        ledger.record(f"{table}.csv")
+        write_table(batch.out / f"{table}.csv", concatenate(rows) or {"file": []})
 
 
 def _output_suffix(path: Path, recipe: Recipe) -> str:
@@ -142,58 +167,50 @@ def _one_file(
     batch: Batch,
     ledger: Ledger,
     path: Path,
-    stem: str,
-    suffix: str,
+    name: str,
     tell: Callable[[str], None],
     progress: Progress,
-) -> tuple[dict[str, Any], bool]:
-    """The file's entry in the ledger, and whether it had to be made."""
-    outputs = [batch.out / (stem + suffix)]
-    if batch.labels:
-        outputs.append(batch.out / "labels" / (stem + (".tif" if suffix == ".png" else suffix)))
+) -> bool:
+    """Returns False if the file was done already."""
+    output, labels = batch.out / name, batch.out / labels_name(name)
     guide = getattr(batch.recipe, "connectivity_map", None)
-    job: list[Any] = [
-        stored.to_text(batch.recipe),
-        batch.axes,
-        suffix,
-        batch.labels,
-        batch.objects,
-        batch.spectra,
-    ]
-    job += [_state(path), guide and _state(Path(guide))]
-    if (entry := ledger.finished(stem, job)) and all(one.exists() for one in outputs):
-        return entry, False
+    finished = {"job": batch.job, "state": [_state(path), guide and _state(Path(guide))]}
+    entry, is_there = (
+        ledger.entries.get(name, {}),
+        output.exists() and (labels.exists() or not batch.labels),
+    )
+    if is_there and all(entry.get(key) == value for key, value in finished.items()):
+        return False
 
     given = read_input(path)
     recipe = replace(batch.recipe, axes=batch.axes or axes_for(batch.recipe, given.picture))
     given = prepare(recipe, given, path)
-    if note := axes_note(given.picture, path):
+    renamed = f"The result of {path} is {name}." * (split_name(output)[0] != split_name(path)[0])
+    for note in filter(
+        None, (axes_note(given.picture, path, None if batch.axes else batch.recipe), renamed)
+    ):
         tell(note)
-    if wants_chunks(recipe, given.picture, outputs[0]) and not (
-        batch.labels or batch.objects or batch.spectra
-    ):
-        ledger.record(stem, path)
-        write_chunked(recipe, given.picture, outputs[0], progress)
-        ledger.record(stem, path, job=job)
-        return {}, True
-    spectrum = () if batch.spectra else None
-    outcome = process(recipe, given, batch.labels or batch.objects, spectrum, progress=progress)
-    ledger.record(stem, path)
-    for output, picture in zip(
-        outputs, filter(None, (outcome.image, outcome.labels)), strict=False
-    ):
-        output.parent.mkdir(exist_ok=True)
-        write_image(output, picture, stored.to_text(recipe))
-    entry = {
-        name: {
-            key: column.astype(float).tolist() if column.dtype.char == "g" else column.tolist()
-            for key, column in table.items()
-        }
-        for name, table in (
-            ("objects", batch.objects and outcome.objects),
-            ("spectra", outcome.spectrum),
-        )
-        if table
+    claim: dict[str, Any] = {"input": str(path.resolve()), "labels": batch.labels}
+    if not (batch.labels or batch.tables) and wants_chunks(recipe, given.picture, output):
+        ledger.record(name, **claim)
+        write_chunked(recipe, given.picture, output, progress)
+    else:
+        spectrum = () if batch.spectra else None
+        outcome = process(recipe, given, batch.labels or batch.objects, spectrum, progress=progress)
+        ledger.record(name, **claim)
+        write_image(output, outcome.image, stored.to_text(recipe))
+        if batch.labels and outcome.labels:
+            labels.parent.mkdir(exist_ok=True)
+            write_image(labels, outcome.labels, stored.to_text(recipe))
+        found = {"objects": outcome.objects, "spectra": outcome.spectrum}
+        claim |= {table: _plain(found[table] or {}) for table in batch.tables}
+    ledger.record(name, **claim, **finished)
+    return True
+
+
+def _plain(table: Table) -> dict[str, list[Any]]:
+    """JSON has no long doubles."""
+    return {
+        key: (one.astype(float) if one.dtype.char == "g" else one).tolist()
+        for key, one in table.items()
     }
-    ledger.record(stem, path, job=job, **entry)
-    return entry, True

@@ -7,17 +7,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._io.picture import Picture, Plane
+from .._io.picture import Picture
+from .._io.planes import Plane
 from .._io.tables import Table
 from .._tree import checks
 from .._tree.attributes import ATTRIBUTES, applicable, measure
 from .._tree.build import build
+from .._tree.contrast import K_SOURCES, Contrast, passing
 from .._tree.criteria import Criterion, meeting
 from .._tree.hierarchy import Hierarchy
 from .._tree.intensity import steps
 from .._tree.maps import neighbourhood_map
 from .._tree.objects import OBJECTS, flat_hierarchy, label_objects
-from .._tree.rules import K_SOURCES, RULES, Contrast, apply_rule, passing
+from .._tree.rules import RULES, apply_rule
 from .._tree.threads import Progress, no_progress
 from .._tree.window import under_window
 from .base import Recipe, describe_limits, option, typed
@@ -184,6 +186,10 @@ class AttributeRecipe(Recipe):
         ends = structure.level[nodes], structure.grey(structure.peak[nodes])
         table["min"], table["max"] = np.minimum(*ends), np.maximum(*ends)
         return labels, table
+
+    def spectrum_key(self) -> Hashable:
+        """All that the spectrum depends on, besides the structure."""
+        return self.attribute, self.physical
 
     def spectrum(self, structure: Hierarchy, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
         picture, names = plane.picture, names or [self.attribute]

@@ -8,7 +8,8 @@ from typing import Any
 
 from .._graph.patchwork import Patchwork
 from .._io.images import is_store, read_image, write_image
-from .._io.picture import Index, Picture, Plane
+from .._io.picture import Picture
+from .._io.planes import Index, Plane
 from .._io.tables import Table, concatenate, with_leading
 from .._io.treefile import SUFFIX, TreeFile, read_tree_file
 from .._tree import checks
@@ -85,17 +86,27 @@ def axes_for(recipe: Recipe, picture: Picture) -> str | None:
     )
 
 
-def axes_note(picture: Picture, name: Any) -> str:
-    if not picture.axes_are_guessed:
-        return ""
-    return (
-        f"{name} does not say what its axes are; taking {picture.shape} as {picture.axes}. If that "
-        "is wrong, give the axes, such as TYX for a time-lapse (--axes TYX)."
-    )
+def axes_note(picture: Picture, name: Any, recipe: Recipe | None = None) -> str:
+    """A warning if the axes are a guess, or are not those that `recipe` was tuned on."""
+    if picture.axes_are_guessed:
+        return (
+            f"{name} does not say what its axes are; taking {picture.shape} as {picture.axes}. If "
+            "that is wrong, set the axes, such as TYX for a time-lapse."
+        )
+    if recipe and recipe.axes and ("Z" in recipe.axes) != ("Z" in picture.axes):
+        return (
+            f"The recipe was made on axes {recipe.axes}, and {name} is filtered as {picture.axes}, "
+            "so its limits mean something else. The axes PYX take a stack plane by plane."
+        )
+    return ""
 
 
 def prepare(
-    recipe: Recipe, given: Input, name: Any, spacing: Sequence[float] | None = None
+    recipe: Recipe,
+    given: Input,
+    name: Any,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
 ) -> Input:
     """Give the picture the recipe's axes and connectivity map, and see that the two fit."""
     picture = given.picture.with_axes(recipe.axes)
@@ -106,7 +117,7 @@ def prepare(
         picture = picture.with_guide(read_image(map_name).data, map_name)
     if spacing is not None:
         steps = spacing[0] if len(spacing) == 1 else spacing
-        picture = picture.with_spacing(checks.spacing(steps, len(picture.space_axes)))
+        picture = picture.with_spacing(checks.spacing(steps, len(picture.space_axes)), unit)
     elif recipe.physical and not picture.is_calibrated:
         raise ValueError(f"{name} has no pixel size, so sizes cannot be in physical units.")
     recipe.check_fits(picture)
@@ -144,6 +155,7 @@ def write_chunked(
     progress: Progress,
     scheduler: str | None = None,
     side: int | None = None,
+    spacing: Sequence[float] | None = None,
 ) -> None:
     from .._chunked.running import scheduled  # Dask is slow to import
     from .beyond_memory import filter_lazily
@@ -151,6 +163,7 @@ def write_chunked(
     if not is_store(destination):
         raise ValueError(f"Chunks are written as OME-Zarr, so {destination} must end in .zarr.")
     result = filter_lazily(recipe, picture, side)
+    result = result.with_spacing(spacing or result.space_spacing)
     with scheduled(scheduler, progress) as options:
         write_image(destination, result, stored.to_text(recipe), **options)
 

@@ -1,4 +1,4 @@
-"""A batch's record of which input each output came from, and whether it was finished."""
+"""A batch's record of which files in its folder are its own, and which of them were finished."""
 
 import hashlib
 import json
@@ -11,24 +11,27 @@ from typing import Any
 from .._io.atomic import atomic_file
 from .._io.images import split_name
 
-FOLDER = ".napari-maxtree"
-
 
 def _folded(name: str) -> str:
     """Some file systems see no difference between these."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
+def labels_name(name: str) -> str:
+    return f"labels/{name}" + ".tif" * name.endswith(".png")  # PNG has too few values for labels
+
+
 class Ledger:
+    """An entry for each output, by its name. It is made before the output, to claim the name."""
+
     def __init__(self, out: Path) -> None:
-        self._out, self._folder = out, out / FOLDER
-        self._entries: dict[str, dict[str, Any]] = {}  # by the output's stem
-        for path in self._folder.glob("*.json"):
+        self._out, self._folder = out, out / ".napari-maxtree"
+        self.entries: dict[str, dict[str, Any]] = {}
+        for path in sorted(self._folder.glob("*.json")):
             try:
-                entry = json.loads(path.read_text("utf-8"))
-                self._entries[path.name.removesuffix(".json")] = {"input": entry["input"], **entry}
-            except (ValueError, KeyError, TypeError):
-                continue  # its file is simply done again
+                self.entries[path.name.removesuffix(".json")] = dict(json.loads(path.read_bytes()))
+            except (ValueError, TypeError):
+                continue  # its file then counts as the user's, and is left alone
 
     def open(self) -> None:
         """Make the folder, and clear away what a killed run left half-written."""
@@ -39,42 +42,39 @@ class Ledger:
 
     def made(self, path: Path) -> bool:
         """Whether a file is the output of an earlier run."""
-        return path.parent.resolve() == self._out.resolve() and split_name(path)[0] in self._entries
+        return path.name in self.entries and path.parent.resolve() == self._out.resolve()
 
     def name_outputs(self, inputs: Sequence[Path], suffixes: Sequence[str]) -> list[str]:
-        """A stem for each input that no other input, and no file of the user's, has."""
+        """A name for each input's result that no other input, and no file of the user's, has."""
         sources = {path.resolve() for path in inputs}
-        owned = {entry["input"]: stem for stem, entry in self._entries.items()}
-        present = [
-            path for folder in (self._out, self._out / "labels") for path in folder.glob("*")
-        ]
-        taken = {_folded(stem) for stem in self._entries}
-        strangers = {
-            _folded(path.name) for path in present if split_name(path)[0] not in self._entries
+        present = {path.name for path in self._out.glob("*")}
+        present |= {f"labels/{path.name}" for path in self._out.glob("labels/*")}
+        with_labels = {
+            labels_name(name) for name, entry in self.entries.items() if entry.get("labels")
         }
-        stems = []
+        strangers = set(map(_folded, present - set(self.entries) - with_labels))
+        owners = {_folded(name): entry.get("input") for name, entry in self.entries.items()}
+
+        def is_free(name: str, source: str) -> bool:
+            is_users = {_folded(name), _folded(labels_name(name))} & strangers
+            is_input = sources & {(self._out / one).resolve() for one in (name, labels_name(name))}
+            return owners.get(_folded(name), source) == source and not (is_users or is_input)
+
+        names = []
         for path, suffix in zip(inputs, suffixes, strict=True):
             source, stem = str(path.resolve()), split_name(path)[0]
             digest = hashlib.sha256(source.encode(errors="replace")).hexdigest()
-            choices = [stem, f"{path.resolve().parent.name}_{stem}", f"{stem}_{digest[:8]}", digest]
-            free = [name for name in choices if _folded(name) not in taken]
-            chosen = next(
-                name
-                for name in ([owned[source]] if source in owned else []) + free
-                if _folded(name + suffix) not in strangers
-                and (self._out / (name + suffix)).resolve() not in sources
+            stems = stem, f"{path.resolve().parent.name}_{stem}", f"{stem}_{digest[:8]}", digest
+            choices = sorted(
+                (one + suffix for one in stems),
+                key=lambda name: owners.get(_folded(name)) != source,
             )
-            taken.add(_folded(chosen))
-            stems.append(chosen)
-        return stems
+            names.append(next(name for name in choices if is_free(name, source)))
+            owners[_folded(names[-1])] = source
+        return names
 
-    def finished(self, stem: str, job: Any) -> dict[str, Any] | None:
-        entry = self._entries.get(stem, {})
-        return entry if entry.get("job") == job else None
-
-    def record(self, stem: str, source: Path, **entry: Any) -> None:
-        """With no `job`, this only claims the name."""
-        entry["input"] = str(source.resolve())
-        with atomic_file(self._folder / f"{stem}.json") as file:
+    def record(self, name: str, **entry: Any) -> None:
+        entry["labels"] = entry.get("labels") or self.entries.get(name, {}).get("labels", False)
+        with atomic_file(self._folder / f"{name}.json") as file:
             file.write(json.dumps(entry).encode())
-        self._entries[stem] = entry
+        self.entries[name] = entry

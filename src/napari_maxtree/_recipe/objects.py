@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._io.picture import AXIS_NAMES, Picture, Plane, Planes
+from .._io.axes import AXIS_NAMES
+from .._io.picture import Picture
+from .._io.planes import Plane, Planes
 from .._io.tables import Table, concatenate, row_count, with_leading
 from .._tree import checks
 from .._tree.features import geometry_table

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._chunked import is_dask
-from .._io.picture import Picture, guess_axes
+from .._io.axes import guess_axes
+from .._io.picture import Picture
 from .._tree import checks
 from . import stored
 from .job import process

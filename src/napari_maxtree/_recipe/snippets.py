@@ -47,7 +47,14 @@ def as_command(recipe: Recipe, picture: Picture, inputs: Sequence[str], output: 
         else:
             word = _word(value)
             words += [f"{flag}={word}"] if word.startswith("-") else [flag, word]
-    words += ["--spacing", *map(_word, picture.space_spacing)]
+    if picture.is_calibrated:
+        words += [
+            "--spacing",
+            *map(_word, picture.space_spacing),
+            f"--unit={picture.space_unit or 'px'}",
+        ]
+    else:
+        words.append("--ignore-spacing")
     return " ".join(map(_for_powershell, words)) if os.name == "nt" else shlex.join(words)
 
 

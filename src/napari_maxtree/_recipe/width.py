@@ -7,13 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._io.picture import Picture, Plane
+from .._io.picture import Picture
+from .._io.planes import Plane
 from .._io.tables import Table
 from .._parts.merges import SCALES, Merges, build_merges, check_classes
 from .._parts.parts import kept_mask, measure_parts, width_columns
 from .._parts.widths import FOOTPRINTS, shapes_in
 from .._tree import checks
 from .._tree.attributes import GEOMETRIC, applicable
+from .._tree.criteria import Criterion
 from .._tree.hierarchy import Hierarchy
 from .._tree.objects import number_in_scan_order
 from .._tree.threads import Progress, no_progress
@@ -66,6 +68,10 @@ class WidthRecipe(Recipe):
         if self.labelled and self.threshold is not None:
             raise ValueError("Labels take no threshold.")
 
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return ((self.attribute, self.low, self.high),)
+
     def check_fits(self, picture: Picture) -> None:
         if self.connectivity is not None:
             super().check_fits(picture)
@@ -95,8 +101,9 @@ class WidthRecipe(Recipe):
         return structure.parts(self.tolerance, self.slivers)
 
     def _kept(self, structure: Merges, picture: Picture) -> np.ndarray:
-        wanted = [(self.attribute, self.low, self.high)]
-        return kept_mask(self._parts(structure), wanted, picture.space_spacing, self.physical)
+        return kept_mask(
+            self._parts(structure), self.criteria, picture.space_spacing, self.physical
+        )
 
     def apply(
         self, structure: Merges, plane: Plane, progress: Progress = no_progress
@@ -120,6 +127,9 @@ class WidthRecipe(Recipe):
             table["source_label"] = table["source_label"][1:]
         table = {name: column[rows] for name, column in table.items()}
         return labels, table | {"label": np.arange(1, rows.size + 1)}
+
+    def spectrum_key(self) -> Hashable:
+        return self.attribute, self.physical, self.tolerance, self.slivers
 
     def spectrum(self, structure: Merges, plane: Plane, names: Sequence[str] = ()) -> Spectrum:
         parts, spacing, names = (

@@ -4,15 +4,14 @@ The kernels work on altitudes (see `Hierarchy.altitude`) in the type of k, which
 float at least as wide as float64. No value leaves the range from the root to the node itself.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from . import checks
 from .accumulate import for_dtype
+from .contrast import Contrast, Law, in_kernel_types, k_at, root_contrast
 from .hierarchy import Hierarchy
 from .jit import choose, kernel
 from .threads import even_ranges, side_by_side, thread_count
@@ -40,92 +39,6 @@ RULES = {
         _ABSORPTION, "As subtractive, and faint clutter within k of a removed structure goes too."
     ),
 }
-K_SOURCES = ("original", "filtered")
-
-
-@dataclass(frozen=True)
-class Contrast:
-    """k(h) = k · max(h, 0) ** power, for a node's grey value h in the original or the result."""
-
-    k: float = 0
-    power: float = 0
-    source: str = "original"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "k", checks.non_negative("k", self.k))
-        object.__setattr__(self, "power", checks.non_negative("k_power", self.power))
-        checks.choice("k_from", self.source, dict.fromkeys(K_SOURCES))
-
-    @property
-    def varies(self) -> bool:
-        return bool(self.k and self.power)
-
-
-class _Law(NamedTuple):
-    """A varying k, for kernels. An altitude's grey value is sign · (altitude − origin)."""
-
-    k: float
-    power: float
-    from_filtered: bool
-    sign: int
-    origin: Any
-
-
-@register_jitable
-def _k_at(altitude: Any, largest: Any, law: _Law) -> Any:
-    """k at an altitude, rounded down to the type of `largest`."""
-    low, high = min(altitude, law.origin), max(altitude, law.origin)
-    grey = np.float64(high - low) if (altitude > law.origin) == (law.sign > 0) else np.float64(0)
-    if law.power == 0.5:
-        grey = np.sqrt(grey)
-    elif law.power != 1:
-        grey = grey**law.power
-    return largest if law.k * grey >= largest else type(largest)(law.k * grey)
-
-
-def _typed(tree: Hierarchy, contrast: Contrast) -> tuple[np.dtype, Any, _Law | None]:
-    """The dtype of the kernels' state; k in their type, or its upper bound; and its law."""
-    if tree.altitude.dtype.kind == "f":
-        state = np.promote_types(tree.altitude.dtype, np.float64)
-        k = np.finfo(state).max if contrast.varies else state.type(contrast.k)
-    else:
-        state = tree.altitude.dtype
-        largest = np.iinfo(state).max
-        k = np.uint64(largest if contrast.varies else min(math.floor(contrast.k), largest))
-    if not contrast.varies:
-        return state, k, None
-    shape = float(contrast.k), float(contrast.power), contrast.source == "filtered"
-    return state, k, _Law(*shape, -1 if tree.dark else 1, type(k)(tree.zero))
-
-
-def _root_contrast(tree: Hierarchy, contrast: Contrast) -> tuple[Any, bool]:
-    """The root's k, and whether it has contrast."""
-    _, k, law = _typed(tree, contrast)
-    if not contrast.k:
-        return k, True
-    with np.errstate(over="ignore"):
-        span = type(k)(tree.peak[0]) - tree.altitude[0]
-        if isinstance(k, np.floating):
-            k = k if law is None else _k_at(type(k)(tree.altitude[0]), k, law)
-            return k, bool(span >= k)
-        # Judged before k is cut to the dtype's range.
-        exact = (
-            contrast.k
-            if law is None
-            else _k_at(np.uint64(tree.altitude[0]), np.float64(2**65), law)
-        )
-    return np.uint64(min(math.floor(exact), int(k))), int(span) >= math.floor(exact)
-
-
-def passing(tree: Hierarchy, meets: np.ndarray, contrast: Contrast) -> np.ndarray:
-    """The nodes that meet the criterion and have contrast. A varying k is that of the original."""
-    if not contrast.k:
-        return meets
-    passes = meets.copy()
-    passes[0] &= _root_contrast(tree, contrast)[1]
-    _, k, law = _typed(tree, contrast)
-    for_dtype(_need_contrast, tree.altitude)(tree.parent, tree.altitude, tree.peak, k, law, passes)
-    return passes
 
 
 class RuleState(NamedTuple):
@@ -158,14 +71,14 @@ def run_rule(
     rule = checks.choice("rule", name, RULES)
     altitude, absorbing = tree.altitude, rule.code == _ABSORPTION
     peak = tree.peak if contrast.k else altitude  # with k = 0 every node has contrast
-    dtype, k, law = _typed(tree, contrast)
+    dtype, k, law = in_kernel_types(tree, contrast)
     out, reach = np.empty(altitude.size, dtype), np.empty(altitude.size, dtype)
     absorbed = np.empty(altitude.size * absorbing, bool)
     absorber_k = np.empty(absorbed.size * contrast.varies, dtype)
     state = RuleState(out, reach, absorbed, absorber_k)
 
     if known is None:
-        root_k, has_contrast = _root_contrast(tree, contrast)
+        root_k, has_contrast = root_contrast(tree, contrast)
         absorbs = absorbing and has_contrast and not meets[0]
         out[0], absorbed[:1], absorber_k[:1] = altitude[0], absorbs, root_k
         reach[0] = altitude[0] if absorbs else root_k if has_contrast and meets[0] else 0
@@ -192,21 +105,6 @@ def run_rule(
 
 
 @kernel
-def _need_contrast(
-    parent: np.ndarray,
-    altitude: np.ndarray,
-    peak: np.ndarray,
-    bound: Any,
-    law: _Law | None,
-    passes: np.ndarray,
-) -> None:
-    zero = bound - bound
-    for node in range(1, parent.size):
-        k = bound if law is None else _k_at(altitude[node] + zero, bound, law)
-        passes[node] &= peak[node] - (altitude[parent[node]] + zero) > k
-
-
-@kernel
 def _climb(
     start: int,
     stop: int,
@@ -215,7 +113,7 @@ def _climb(
     peak: np.ndarray,
     meets: np.ndarray,
     bound: Any,
-    law: _Law | None,
+    law: Law | None,
     out: np.ndarray,
     reach: np.ndarray,
     rule: int,
@@ -228,7 +126,7 @@ def _climb(
         step = level - base
         if law is not None:
             lowered = law.from_filtered and out_below != base
-            k = _k_at(out_below + step if lowered else level, bound, law)
+            k = k_at(out_below + step if lowered else level, bound, law)
         passes = meets[node] & (peak[node] - base > k)
         restored = min(step, reach_below)
         kept = choose(passes, step, restored)
@@ -255,7 +153,7 @@ def _absorb(
     peak: np.ndarray,
     meets: np.ndarray,
     bound: Any,
-    law: _Law | None,
+    law: Law | None,
     out: np.ndarray,
     reach: np.ndarray,
     absorbed: np.ndarray,
@@ -269,7 +167,7 @@ def _absorb(
         out_below, reach_below = out[below] + zero, reach[below] + zero
         if law is not None:
             lowered = law.from_filtered and out_below != base
-            k = _k_at(out_below + (level - base) if lowered else level, bound, law)
+            k = k_at(out_below + (level - base) if lowered else level, bound, law)
             k_below = absorber_k[below] + zero
         has_contrast = peak[node] - base > k
         passes, absorbs = has_contrast & meets[node], has_contrast & (not meets[node])

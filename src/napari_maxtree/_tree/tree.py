@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from . import checks
 from .attributes import measure
 from .build import build
+from .contrast import Contrast, passing
 from .criteria import Selector, criteria, meeting, node_values
 from .hierarchy import Hierarchy
 from .intensity import steps
 from .objects import label_objects
-from .rules import Contrast, apply_rule, passing
+from .rules import apply_rule
 from .spectra import as_pairs, histogram
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._tree import checks
 from ..atomic import atomic_file
+from ..axes import guess_axes
 from ..picture import Picture
 from ..units import convert, is_length, unit_symbol
 
@@ -27,7 +28,7 @@ def read(path: Path) -> Picture:
     length, time = image.header.get_xyzt_units()
     in_time = next((symbol for symbol, name in _TIMES.items() if name == time), "")
     units = [*[unit_symbol(length)] * 3, in_time, ""][: data.ndim]
-    axes = "XYZTC"[: data.ndim][::-1]
+    axes, _ = guess_axes(data.shape, "XYZTC"[: data.ndim][::-1])
     spacing = [
         float(f"{step:.7g}") if 0 < step < math.inf else 1.0 for step in image.header.get_zooms()
     ]

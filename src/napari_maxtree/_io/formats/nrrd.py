@@ -7,7 +7,8 @@ import nrrd
 import numpy as np
 
 from ..._tree import checks
-from ..picture import Picture, calibrated, guess_axes
+from ..axes import guess_axes
+from ..picture import Picture, calibrated
 from ..units import unit_symbol
 
 _SPACE_KINDS = "domain", "space", "???", "none", ""

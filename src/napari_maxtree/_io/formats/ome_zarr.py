@@ -9,7 +9,8 @@ import numpy as np
 import zarr
 
 from ..atomic import atomic_folder
-from ..picture import AXIS_NAMES, SPACE, Picture, calibrated, guess_axes
+from ..axes import AXIS_NAMES, SPACE, guess_axes
+from ..picture import Picture, calibrated
 from ..units import is_length, unit_name, unit_symbol
 
 _STORED_SIDE = 128

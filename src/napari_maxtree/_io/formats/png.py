@@ -38,8 +38,8 @@ def write(path: Path, picture: Picture, recipe: str | None) -> None:
     coloured = picture.axes[-1] in "SC" and data.ndim == 3 and data.shape[-1] <= 4
     if not (data.ndim == 2 or coloured) or data.dtype.name not in ("bool", "uint8", "uint16"):
         raise ValueError(
-            f"Cannot write {path}: PNG holds one 8- or 16-bit plane, and this image is "
-            f"{data.dtype.name} with axes {picture.axes}. Use .tif instead."
+            f"Cannot write {path}: PNG holds one grey or colour plane of 8 or 16 bits, and this "
+            f"image is {data.dtype.name} with axes {picture.axes}. Use .tif instead."
         )
     with atomic_file(path) as file:
         if coloured and data.dtype.itemsize == 2:

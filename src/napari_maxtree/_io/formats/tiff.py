@@ -12,7 +12,8 @@ import tifffile
 
 from ..._tree import checks
 from ..atomic import atomic_file
-from ..picture import SPACE, Picture, calibrated, guess_axes
+from ..axes import SPACE, guess_axes
+from ..picture import Picture, calibrated
 from ..units import convert, is_length, unit_symbol
 
 Calibration = dict[str, tuple[float, str]]  # the step and unit of each axis that has them
@@ -140,16 +141,21 @@ def _fits_imagej(data: np.ndarray, axes: str) -> bool:
 def _imagej_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:
     metadata: dict[str, Any] = {"axes": axes}
     if unit := calibration["X"][1]:
-        metadata["unit"] = {"µm": "micron", "Å": "angstrom"}.get(unit, unit)  # it must be ASCII
+        metadata["unit"] = {"µm": "micron"}.get(unit, _ascii(unit))
     if "Z" in axes:
         metadata["spacing"] = calibration["Z"][0]
     if calibration.get("T", (1, ""))[1]:
         metadata["finterval"], time_unit = calibration["T"]
-        metadata["tunit"] = {"s": "sec", "µs": "us"}.get(time_unit, time_unit)
+        metadata["tunit"] = {"s": "sec"}.get(time_unit, _ascii(time_unit))
     if recipe:
         metadata["Info"] = recipe
     resolution = 1 / calibration["X"][0], 1 / calibration["Y"][0]
     return {"imagej": True, "resolution": resolution, "metadata": metadata}
+
+
+def _ascii(unit: str) -> str:
+    """With ImageJ's escapes."""
+    return "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in unit)
 
 
 def _ome_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:

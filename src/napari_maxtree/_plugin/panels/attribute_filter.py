@@ -1,6 +1,6 @@
 """The Attribute filter panel."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,6 @@ from magicgui.widgets import ComboBox
 from ..._recipe.grey import AttributeRecipe
 from ..._recipe.presets import PRESETS, preset_settings
 from ..._tree.attributes import ATTRIBUTES
-from ..._tree.criteria import Limits
 from ..._tree.objects import OBJECTS
 from ..ranges import Scales
 from ..results import Output
@@ -19,10 +18,10 @@ from ..tools.connections import ConnectionsTool
 from ..tools.more_criteria import MoreCriteria
 from ..tools.objects import ObjectsTool
 from ..tools.pointer import PointerTool
+from ..tools.spectrum import SpectrumTool
 from ..widgets.contrast import ContrastFields
 from ..widgets.criterion import CriterionFields, polarity_box
 from ..widgets.layout import Fold, choice_box
-from ..widgets.spectrum_plot import SpectrumPlot
 from .live import LivePanel
 
 
@@ -50,19 +49,17 @@ class AttributeFilterPanel(LivePanel):
             tooltip=AttributeRecipe.help("output"),
         )
         self.objects = choice_box("Label", AttributeRecipe.help("objects"), OBJECTS)
-        self.plot = SpectrumPlot(self.viewer, 84, detailed=False)
+        self.plot = SpectrumTool(self)
         self.more_criteria, self.connections = MoreCriteria(self), ConnectionsTool(self)
         self.pointer = PointerTool(self, self._take_limit)
         self.objects_tool = ObjectsTool(self, [self.objects])
         self.beyond_memory = BeyondMemoryTool(self)
-        self._measured: Hashable = None
 
         self.preset.changed.connect(self._apply_preset)
         self.output.changed.connect(self.changed_setting)
-        self.physical.changed.connect(self._change_units)
-        self.plot.selected.connect(self._select_range)
-        self.follower.scrolled.connect(self._measure_plane)
-        self.units = units = Fold("Units and varying k", [self.physical, self.k_power, self.k_from])
+        self.plot.selected.connect(self._criterion.select)
+        self.plot.outdated.connect(self.pointer.remeasure)
+        self.units = Fold("Units and varying k", [self.physical, self.k_power, self.k_from])
         self._arrange_live(
             [
                 self.preset,
@@ -81,7 +78,7 @@ class AttributeFilterPanel(LivePanel):
                 self.objects_tool,
                 self.more_criteria,
                 self.connections,
-                units,
+                self.units,
             ],
         )
 
@@ -111,8 +108,6 @@ class AttributeFilterPanel(LivePanel):
         return self.connections.add_map(source)
 
     def _source_changed(self) -> None:
-        self._measured = None
-        self.plot.show_spectrum(None)
         self.pointer.forget()
         self.beyond_memory.offer_if_needed()
 
@@ -122,35 +117,6 @@ class AttributeFilterPanel(LivePanel):
 
     def _outputs(self, source: Source, recipe: AttributeRecipe) -> Sequence[Output]:
         return [filtered_output(source, recipe)]
-
-    def _refused(self) -> None:
-        self._measured = None
-        self.plot.show_spectrum(None)
-
-    def _shown(self, recipe: AttributeRecipe) -> None:
-        self.plot.show_limits([(recipe.low, recipe.high)])
-        self._measure_plane()
-
-    def _measure_plane(self) -> None:
-        """Redraw the spectrum and the pointer's readout, unless only limits have changed."""
-        if not (self.results and self.results.live) or (key := self.structure_key()) is None:
-            return
-        if (key := (key, self.attribute.value, self.physical.value)) != self._measured:
-            self._measured, ndim = key, len(self.whole_source().picture.space_axes)
-            self.with_structure(
-                "spectrum",
-                AttributeRecipe.spectrum,
-                lambda found: self.plot.show_spectrum(found, ndim),
-            )
-            self.pointer.remeasure()
-
-    def _change_units(self, physical: bool) -> None:
-        with self.quietly():
-            for criterion in (self._criterion, *self.more_criteria.criteria):
-                criterion.use_physical(physical)
-            if self.source is not None:
-                self.connections.adapt(Scales.of(self.source), physical, convert=True)
-        self.changed_setting()
 
     def _apply_preset(self, name: str) -> None:
         """The box springs back, since the fields may be changed from here."""
@@ -164,9 +130,6 @@ class AttributeFilterPanel(LivePanel):
                 lambda _: preset_settings(name, plane.values),
                 lambda settings: self.show_recipe(replace(plain, **settings)),
             )
-
-    def _select_range(self, limits: list[Limits]) -> None:
-        self._criterion.set(self.attribute.value, *limits[0])
 
     def _take_limit(self, end: str, values: dict[str, float]) -> None:
         """The other limit gives way if it would leave nothing."""

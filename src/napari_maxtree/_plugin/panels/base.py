@@ -4,15 +4,17 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
-import napari
 import numpy as np
 from magicgui.widgets import Container, PushButton, Widget
+from psygnal import Signal
 
-from ..._io.picture import Picture, Plane
+from ..._io.picture import Picture
+from ..._io.planes import Plane
 from ..._recipe.base import Recipe
 from ..._tree.threads import Progress
 from ..cache import cache_of, own_cache
-from ..follower import Follower
+from ..channels import as_channels
+from ..follower import Follower, real_viewer
 from ..ranges import Scales
 from ..source import Source, read_source
 from ..tools.recipe import RecipeTool
@@ -30,12 +32,12 @@ class LayerPanel(Container):
 
     recipe_type: ClassVar[type[Recipe]]
     takes_several_layers: ClassVar[bool] = False
+    refused = Signal()  # the settings make no sense for the layer
+    units_changed = Signal(bool)  # fields that hold sizes convert them, to physical units or back
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
-        viewer = viewer or napari.current_viewer()
-        # napari hands panels a proxy, through which no layer would be identical to itself.
-        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.viewer = real_viewer(viewer)
         self.source: Source | None = None
         self.follower = Follower(self.viewer, self.source_of, self.takes_several_layers)
         self.activity = Activity()
@@ -80,8 +82,8 @@ class LayerPanel(Container):
     def _stop(self) -> None:
         """Cancel was pressed."""
 
-    def _refused(self) -> None:
-        """The settings make no sense for the layer."""
+    def _wants_channels(self) -> bool:
+        return False
 
     def _complete(self, source: Source) -> Source:
         """Add whatever other layers contribute."""
@@ -101,15 +103,8 @@ class LayerPanel(Container):
         append_wide(self, row(*buttons, self.cancel))
         append_wide(self, self.progress)
         self.recipe_tool = RecipeTool(self)
-        append_scrolling(
-            self,
-            tight(
-                Container(
-                    widgets=[self.status, self._warm_up.note, *extras, self.recipe_tool],
-                    labels=False,
-                )
-            ),
-        )
+        rest = [self.status, self._warm_up.note, *extras, self.recipe_tool]
+        append_scrolling(self, tight(Container(widgets=rest, labels=False)))
         self.margins = (6, 4, 6, 2)
         self.native.layout().setSpacing(4)
 
@@ -118,6 +113,7 @@ class LayerPanel(Container):
         self.axes.changed.connect(self._regroup)
         self.level.changed.connect(self._choose_level)
         self.connectivity.changed.connect(self.changed_setting)
+        self.physical.changed.connect(self._change_units)
         self.native_parent_changed.connect(self._reparented)
         self.follower.switched.connect(self._switched)
         self.follower.edited.connect(self._edited)
@@ -178,7 +174,9 @@ class LayerPanel(Container):
         self._refresh(asked=False)
 
     def _describe_layers(self) -> Source:
-        return self._describe(self.follower.layer, cache_of(self.follower.layer).level)
+        first = self._describe(self.follower.layer, cache_of(self.follower.layer).level)
+        others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
+        return as_channels(first, others) if others or self._wants_channels() else first
 
     @staticmethod
     def _describe(layer: Any, level: int | None) -> Source:
@@ -244,11 +242,10 @@ class LayerPanel(Container):
             recipe = self.recipe_type(**settings, **self._settings())
             recipe.check_fits(self.whole_source().picture)
         except (ValueError, TypeError) as error:
-            self.activity.runner.cancel()  # its report would hide the message
             text = str(error).replace("low (", "“Keep from” (").replace("high (", "“Keep up to” (")
             self.say(text, problem=True)
             if "above" not in text:  # limits that cross in mid-drag leave the rest as it is
-                self._refused()
+                self.refused.emit()
             return None
         return recipe
 
@@ -259,6 +256,11 @@ class LayerPanel(Container):
             most = len(self.connectivity.choices)
             self.connectivity.value = min(recipe.connectivity or most, most)
             self._show_settings(recipe)
+        self.changed_setting()
+
+    def _change_units(self, physical: bool) -> None:
+        with self.quietly():
+            self.units_changed.emit(physical)
         self.changed_setting()
 
     def changed_setting(self) -> None:

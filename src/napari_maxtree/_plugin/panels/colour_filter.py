@@ -12,12 +12,13 @@ from magicgui.widgets import CheckBox, ComboBox, PushButton, SpinBox
 from ..._graph.cost import build_seconds, default_patch_size
 from ..._graph.dag import GRAPH_ATTRIBUTES, RECONSTRUCTIONS, VARIANTS
 from ..._graph.encoding import CHANNELS, SPACES
-from ..._io.picture import Picture, Plane
+from ..._io.picture import Picture
+from ..._io.planes import Plane
 from ..._io.treefile import SUFFIX, write_tree_file
 from ..._recipe.colour import ColourRecipe
 from ..._tree.threads import Progress
 from ..cache import LayerCache
-from ..channels import Cropped, as_channels
+from ..channels import Cropped
 from ..ranges import Scales, Span
 from ..region import Region, in_view
 from ..results import Output
@@ -91,7 +92,7 @@ class ColourFilterPanel(LivePanel):
         experts += [self.patch_size, self.shared_threshold]
         for field in (self.mode, *experts):
             field.changed.connect(self.changed_setting)
-        self.physical.changed.connect(self._change_units)
+        self.refused.connect(self.estimate.native.clear)
         self.channel_axis.changed.connect(self._choose_channels)
         self.preview.clicked.connect(self._preview)
         self.viewer.scene.camera.events.connect(self._view_moved)
@@ -104,10 +105,8 @@ class ColourFilterPanel(LivePanel):
 
     # Channels
 
-    def _describe_layers(self) -> Source:
-        first = super()._describe_layers()
-        others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
-        return as_channels(first, others)
+    def _wants_channels(self) -> bool:
+        return True
 
     def _axis_choices(self, box: Any) -> list[tuple[str, int]]:
         shape = self.source.picture.shape if self.source else ()
@@ -165,14 +164,6 @@ class ColourFilterPanel(LivePanel):
         if self._patch_size() != recipe.patch_size:
             self.mode.value = "patches" if recipe.patch_size else "exact"
             self.patch_size.value = recipe.patch_size or 0
-
-    def _refused(self) -> None:
-        self.estimate.value = ""
-
-    def _change_units(self, physical: bool) -> None:
-        with self.quietly():
-            self._criterion.use_physical(physical)
-        self.changed_setting()
 
     # Preview
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import PushButton, Widget
+from psygnal import Signal
 
 from ..._tree.threads import Progress, in_turn
 from ..cache import own_cache, trim
@@ -19,6 +20,8 @@ SLICES_FIRST_PIXELS = 1 << 22
 
 
 class LivePanel(LayerPanel):
+    updated = Signal(object)  # the recipe of a new result on screen
+
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
         self.keep = PushButton(
@@ -36,9 +39,6 @@ class LivePanel(LayerPanel):
 
     def _outputs(self, source: Source, recipe: Any) -> Sequence[Output]:
         raise NotImplementedError
-
-    def _shown(self, recipe: Any) -> None:
-        """A new result is on screen."""
 
     def _arrange_live(
         self, fields: Sequence[Widget], extras: Sequence[Widget], buttons: Sequence[Widget] = ()
@@ -146,11 +146,11 @@ class LivePanel(LayerPanel):
                     results.show(
                         self.viewer, layers[output.channel or 0], source, recipe, output, data
                     )
-            if results is self.results:
+            if results is self.results and self.recipe() is not None:
                 what = "Filtered the plane on screen" if lazy else "Filtered"
                 took = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
                 self.say(f"{what} in {took}. {recipe.advice()}")
-                self._shown(recipe)
+                self.updated.emit(recipe)
                 if drawn:
                     self._resting.start()
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import napari
 from magicgui.widgets import Container, FileEdit, LineEdit, PushButton
 from napari.layers import Layer
 from napari.layers._source import layer_source
@@ -12,6 +11,7 @@ from ..._io.images import read_image
 from ..._io.picture import Picture
 from ..._recipe.base import Recipe
 from ..._recipe.job import axes_note
+from ..follower import real_viewer
 from ..reader import picture_layer, store_of
 from ..widgets.activity import Activity
 from ..widgets.layout import append_wide
@@ -20,8 +20,7 @@ from ..widgets.layout import append_wide
 class OpenCalibratedPanel(Container):
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__()
-        viewer = napari_viewer or napari.current_viewer()
-        self._viewer = getattr(viewer, "__wrapped__", viewer)
+        self._viewer = real_viewer(napari_viewer)
         self.activity = Activity()
         self.status = self.activity.status
         self.path = FileEdit(
@@ -35,9 +34,13 @@ class OpenCalibratedPanel(Container):
         )
         self.extend([self.path, self.axes, self.open])
         append_wide(self, self.status)
+        self.status.min_height = 90
         self.open.clicked.connect(self._open)
 
     def _open(self) -> None:
+        if not self.path.line_edit.value.strip():
+            self.activity.say("Choose a file.", problem=True)
+            return
         path = store_of(Path(self.path.line_edit.value.strip()).expanduser())
         axes = self.axes.value.strip().upper() or None
 

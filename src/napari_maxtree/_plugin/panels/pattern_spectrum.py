@@ -1,6 +1,6 @@
 """The Pattern spectrum panel."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +8,16 @@ from magicgui.widgets import ComboBox, PushButton
 
 from ..._io.tables import write_table
 from ..._recipe.grey import AttributeRecipe
+from ..._recipe.spectrum import Spectrum
 from ..._tree.attributes import ATTRIBUTES
 from ..._tree.criteria import Limits
 from ..ranges import Scales
 from ..results import Output
 from ..source import Source
+from ..tools.spectrum import SpectrumTool
 from ..widgets.criterion import attribute_box, polarity_box
 from ..widgets.files import FileButton
 from ..widgets.layout import Fold, row
-from ..widgets.spectrum_plot import SpectrumPlot
 from .attribute_filter import filtered_output
 from .live import LivePanel
 
@@ -27,7 +28,6 @@ class PatternSpectrumPanel(LivePanel):
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
         self._limits: dict[str, Limits] = {}
-        self._plotted: Hashable = None
         self.dark = polarity_box(self)
         self.kind = ComboBox(
             name="kind",
@@ -41,7 +41,7 @@ class PatternSpectrumPanel(LivePanel):
         self.shape = attribute_box(
             {n: a for n, a in ATTRIBUTES.items() if a.is_shape}, "shape", "Shape"
         )
-        self.plot = SpectrumPlot(self.viewer, 290, detailed=True)
+        self.plot = SpectrumTool(self, self._names)
         self.select_all = PushButton(
             text="Select all", tooltip="Drop the limits that were dragged."
         )
@@ -49,18 +49,19 @@ class PatternSpectrumPanel(LivePanel):
             "CSV…", "Save the spectrum's bins", ".csv", self._save_csv, self.activity
         )
         self.export_png = FileButton("PNG…", "Save the plot", ".png", self._save_png, self.activity)
-        self._tools = row(self.select_all, self.export_csv, self.export_png)
+        tools = row(self.select_all, self.export_csv, self.export_png)
 
-        for field in (self.kind, self.size, self.shape, self.physical):
+        for field in (self.kind, self.size, self.shape):
             field.changed.connect(self._start_over)
         self.select_all.clicked.connect(self._start_over)
         self.plot.selected.connect(self._select)
-        self.follower.scrolled.connect(self._plot)
+        self.units_changed.connect(self._start_over)
+        self.updated.connect(self._explain)
         self._arrange_live(
             [self.dark, self.kind, self.size, self.shape],
             [
                 self.plot,
-                self._tools,
+                tools,
                 Fold("Units and neighbours", [self.physical, self.connectivity]),
             ],
         )
@@ -86,10 +87,6 @@ class PatternSpectrumPanel(LivePanel):
         if new_layer:
             self._limits = {}
 
-    def _source_changed(self) -> None:
-        self._plotted, self._tools.enabled = None, False
-        self.plot.show_spectrum(None)
-
     def _outputs(self, source: Source, recipe: AttributeRecipe) -> Sequence[Output]:
         return [filtered_output(source, recipe)]
 
@@ -104,30 +101,19 @@ class PatternSpectrumPanel(LivePanel):
         self._limits = dict(zip(self._names(), limits, strict=False))
         self.changed_setting()
 
-    def _shown(self, recipe: AttributeRecipe) -> None:
-        self.plot.show_limits([criterion[1:] for criterion in recipe.criteria])
+    def _explain(self, recipe: AttributeRecipe) -> None:
         self.say(f"Showing {recipe.summary()}. Drag on the plot to keep a part of it.")
-        self._plot()
 
-    def _plot(self) -> None:
-        if not (self.results and self.results.live) or (key := self.structure_key()) is None:
-            return
-        names, ndim = self._names(), len(self.whole_source().picture.space_axes)
-
-        def show(spectrum: Any) -> None:
-            self.plot.show_spectrum(spectrum, ndim)
-            self._tools.enabled = True
-
-        if (key := (key, *names, self.physical.value)) != self._plotted:
-            self._plotted = key
-            self.with_structure(
-                "spectrum", lambda recipe, tree, plane: recipe.spectrum(tree, plane, names), show
-            )
+    def _spectrum(self) -> Spectrum:
+        if self.plot.spectrum is None:
+            raise ValueError("There is no spectrum yet. Press Run.")
+        return self.plot.spectrum
 
     def _save_csv(self, path: Path) -> str:
-        write_table(path, self.plot.spectrum.table() if self.plot.spectrum else {})
+        write_table(path, self._spectrum().table())
         return f"Saved {path.name}."
 
     def _save_png(self, path: Path) -> str:
+        self._spectrum()
         self.plot.save_png(path)
         return f"Saved {path.name}."

@@ -1,6 +1,7 @@
 """The Split by width panel."""
 
-from collections.abc import Hashable, Sequence
+import weakref
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from skimage.filters import threshold_otsu
 
-from ..._io.picture import Plane
+from ..._io.planes import Plane
 from ..._parts.merges import SCALES
 from ..._parts.widths import FOOTPRINTS
 from ..._recipe.width import WidthRecipe
@@ -18,10 +19,10 @@ from ..ranges import Scales, Span
 from ..results import Output
 from ..source import Source
 from ..tools.objects import ObjectsTool
+from ..tools.spectrum import SpectrumTool
 from ..widgets.criterion import CriterionFields, polarity_box
 from ..widgets.layout import Fold, choice_box
 from ..widgets.log_slider import LogSlider, parse_number
-from ..widgets.spectrum_plot import SpectrumPlot
 from .live import LivePanel
 
 _TOLERANCES = {"linear": Span(1, 100, 1, whole=True), "log": Span(0.02, 5, 0.5)}
@@ -33,7 +34,7 @@ class SplitByWidthPanel(LivePanel):
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
         describe = WidthRecipe.help
-        self._plotted: Hashable = None
+        self._arranged: weakref.WeakSet[Any] = weakref.WeakSet()
         self.threshold = LogSlider(
             "low", name="threshold", label="Threshold", tooltip=describe("threshold")
         )
@@ -63,7 +64,7 @@ class SplitByWidthPanel(LivePanel):
         self.slivers = LogSlider("zero", label="Slivers under", tooltip=describe("slivers"))
         self.slivers.set_span(Span(2, 2000, whole=True, unit="px"))
         self.footprint = choice_box("Footprint", describe("footprint"), FOOTPRINTS)
-        self.plot = SpectrumPlot(self.viewer, 84, detailed=False)
+        self.plot = SpectrumTool(self)
         self.objects_tool = ObjectsTool(self)
 
         for field in (
@@ -77,11 +78,8 @@ class SplitByWidthPanel(LivePanel):
         self.classes.native.editingFinished.connect(self.changed_setting)
         self.scale.changed.connect(self._change_scale)
         self.view.changed.connect(self._show_view)
-        self.physical.changed.connect(self._change_units)
-        self.plot.selected.connect(
-            lambda limits: self._criterion.set(self.attribute.value, *limits[0])
-        )
-        self.follower.scrolled.connect(self._plot)
+        self.plot.selected.connect(self._criterion.select)
+        self.updated.connect(self._show_new_layers)
         self.attribute.value = "noncompactness"
         experts = [
             self.merge_slivers,
@@ -145,21 +143,12 @@ class SplitByWidthPanel(LivePanel):
             self.slivers.value = 20 if len(scales.shape) < 3 else 50
             self.connectivity.value = len(scales.shape)
 
-    def _source_changed(self) -> None:
-        self._plotted = None
-        self.plot.show_spectrum(None)
-
     def _change_scale(self, scale: str) -> None:
         self.tolerance.visible, self.classes.visible = scale != "class", scale == "class"
         with self.quietly():
             if span := _TOLERANCES.get(scale):
                 self.tolerance.set_span(span)
                 self.tolerance.value = span.typical
-        self.changed_setting()
-
-    def _change_units(self, physical: bool) -> None:
-        with self.quietly():
-            self._criterion.use_physical(physical)
         self.changed_setting()
 
     def _outputs(self, source: Source, recipe: WidthRecipe) -> Sequence[Output]:
@@ -181,22 +170,16 @@ class SplitByWidthPanel(LivePanel):
             output("kept", "labels", look=source.look if source.picture.is_labels else {}),
         ]
 
-    def _shown(self, recipe: WidthRecipe) -> None:
-        if self._plotted is None:
+    def _show_new_layers(self) -> None:
+        """Three new layers would hide each other. Later, their visibility is the user's."""
+        layers = self.results.layers(self.viewer).values() if self.results else ()
+        if not set(layers) <= set(self._arranged):
+            self._arranged = weakref.WeakSet(layers)
             self._show_view()
-        self.plot.show_limits([(recipe.low, recipe.high)])
-        self._plot()
 
     def _show_view(self) -> None:
         for role, layer in self.results.layers(self.viewer).items() if self.results else ():
             layer.visible = role == self.view.value
-
-    def _plot(self) -> None:
-        if not (self.results and self.results.live) or (key := self.structure_key()) is None:
-            return
-        if (key := (key, replace(self.recipe(), low=None, high=None))) != self._plotted:
-            self._plotted = key
-            self.with_structure("spectrum", WidthRecipe.spectrum, self.plot.show_spectrum)
 
 
 def _threshold(sample: np.ndarray) -> float | None:

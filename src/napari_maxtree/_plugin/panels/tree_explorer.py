@@ -8,7 +8,8 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Shapes
 
-from ..._io.picture import Picture, Plane
+from ..._io.picture import Picture
+from ..._io.planes import Plane
 from ..._recipe.colour import ColourRecipe
 from ..._recipe.grey import AttributeRecipe
 from ..._tree.attributes import ATTRIBUTES
@@ -16,7 +17,6 @@ from ..._tree.threads import Progress
 from ..channels import as_channels
 from ..ranges import Scales
 from ..region import Region, drawn_shape, in_view, whole_plane
-from ..source import Source
 from ..subjects import GraphSubject, TreeSubject, as_colour_recipe, as_grey_recipe
 from ..tools.outline import Clicks, Outline
 from ..widgets.contrast import ContrastFields
@@ -70,8 +70,6 @@ class TreeExplorerPanel(LayerPanel):
         self.outline, self._clicks = Outline(self, "tree node"), Clicks(self, self.select_pixel)
 
         self.region.changed.connect(self._choose_region)
-        self.physical.changed.connect(self._criterion.use_physical)
-        self.physical.changed.connect(self.changed_setting)
         self.plot.picked.connect(self.select_node)
         self.follower.scrolled.connect(self._redraw)
         self._arrange(
@@ -133,10 +131,8 @@ class TreeExplorerPanel(LayerPanel):
         if isinstance(recipe, AttributeRecipe):
             self.show_recipe(recipe)
 
-    def _describe_layers(self) -> Source:
-        first = super()._describe_layers()
-        others = [self._describe(layer, first.level) for layer in self.follower.layers[1:]]
-        return as_channels(first, others) if others or self.graph.value else first
+    def _wants_channels(self) -> bool:
+        return bool(self.graph.value)
 
     def _choose_structure(self) -> None:
         self.k.enabled = self.rule.enabled = not self.graph.value
@@ -216,6 +212,8 @@ class TreeExplorerPanel(LayerPanel):
         self.submit("diagram", work, self._show, key)
 
     def _show(self, outcome: tuple[_Shown, np.ndarray, Any]) -> None:
+        if self.recipe() is None:
+            return
         shown, fates, profile = outcome
         if shown is not self._shown:
             self.outline.clear()

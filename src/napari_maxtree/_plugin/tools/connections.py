@@ -30,7 +30,7 @@ class _LayerBox(ComboBox):
 class ConnectionsTool(Fold):
     def __init__(self, panel: LayerPanel) -> None:
         self._panel = panel
-        self._step = 1.0  # of the finest axis, in the chosen units
+        self._scales: Scales | None = None
         describe = AttributeRecipe.help
         self.join = LogSlider("zero", label="Join closer than", tooltip=describe("join"))
         self.cut = LogSlider("zero", label="Cut thinner than", tooltip=describe("cut"))
@@ -42,6 +42,7 @@ class ConnectionsTool(Fold):
         self.join.changed.connect(panel.changed_setting)
         self.cut.changed.connect(panel.changed_setting)
         self.map.changed.connect(self._map_edited)
+        panel.units_changed.connect(self._convert)
         self._watch.edited.connect(self._map_edited)
 
     def _layers(self, box: Any) -> list[tuple[str, Any]]:
@@ -82,13 +83,17 @@ class ConnectionsTool(Fold):
         usable = named and named[0].unique_id in self.map.choices
         self.map.value = named[0].unique_id if usable else ""
 
-    def adapt(self, scales: Scales, physical: bool, convert: bool = False) -> None:
-        span = scales.widths(physical)
+    def adapt(self, scales: Scales, physical: bool) -> None:
+        self._scales = scales
         for slider in (self.join, self.cut):
-            slider.set_span(span)
-            if convert:
-                slider.value = float(f"{slider.value * span.minimum / self._step:.12g}")
-        self._step = span.minimum
+            slider.set_span(scales.widths(physical))
+
+    def _convert(self, physical: bool) -> None:
+        if self._scales is not None:
+            before = self.join.span.minimum
+            self.adapt(self._scales, physical)
+            for slider in (self.join, self.cut):
+                slider.value = float(f"{slider.value * slider.span.minimum / before:.12g}")
 
     def add_map(self, source: Source) -> Source:
         if (layer := self._layer) is None:

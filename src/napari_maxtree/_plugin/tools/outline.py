@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Labels
 from napari.utils.colormaps import DirectLabelColormap
 
-from ..._io.picture import Index
+from ..._io.planes import Index
 from ..panels.base import LayerPanel
 from ..source import shifted
 from ..stacking import OVERLAY_KEY, insert_quietly, remove_quietly

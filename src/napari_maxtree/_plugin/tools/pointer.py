@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, PushButton
 
-from ..._io.picture import Index, Plane
+from ..._io.planes import Index, Plane
 from ..._recipe.grey import AttributeRecipe
 from ..._tree.attributes import ATTRIBUTES
 from ..._tree.hierarchy import Hierarchy

@@ -1,6 +1,6 @@
 """An attribute with its low and high limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from magicgui.widgets import ComboBox
 
@@ -54,9 +54,14 @@ class CriterionFields:
             "high", name="high", label="Keep up to", tooltip=high_tip + _HOW.format("right")
         )
         self.widgets = self.attribute, self.low, self.high
+        panel.units_changed.connect(self._use_physical)
         self.attribute.changed.connect(self._attribute_changed)
         self.low.changed.connect(self._limit_changed)
         self.high.changed.connect(self._limit_changed)
+
+    def select(self, limits: Sequence[Limits]) -> None:
+        """Take the range that was dragged on a spectrum."""
+        self.set(self.attribute.value, *limits[0])
 
     def values(self) -> Criterion:
         return self.attribute.value, self.low.value, self.high.value
@@ -75,7 +80,7 @@ class CriterionFields:
             self._chosen[self.attribute.value] = self.low.value, self.high.value
         self._refresh()
 
-    def use_physical(self, physical: bool) -> None:
+    def _use_physical(self, physical: bool) -> None:
         """Convert the limits, so that they keep their meaning."""
         if self._scales is not None and physical != self._physical:
             self._chosen[self.attribute.value] = self.low.value, self.high.value

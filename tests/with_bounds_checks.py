@@ -1,0 +1,18 @@
+"""Run the kernels' tests with numba's bounds checking on.
+
+Its cache would hand back kernels that were compiled without the checks, so it gets an empty one.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+KERNEL_TESTS = "tree", "graph", "parts", "chunked", "io/test_fuzz.py"
+
+if __name__ == "__main__":
+    paths = [Path(__file__).parent / name for name in KERNEL_TESTS]
+    with tempfile.TemporaryDirectory() as empty:
+        checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": empty}
+        sys.exit(subprocess.call([sys.executable, "-m", "pytest", "-q", *paths], env=checked))
