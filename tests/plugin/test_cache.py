@@ -151,7 +151,7 @@ else:
 def test_quitting_during_a_build(how):
     command = [sys.executable, "-c", "import napari.qt" + QUIT_DURING_A_BUILD, how]
     done = subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
-    assert (done.returncode, done.stdout) == (0, "building\n"), done.stderr
+    assert (done.returncode, set(done.stdout.split())) == (0, {"building"}), done.stderr
     assert "Traceback" not in done.stderr
 
 

@@ -95,7 +95,8 @@ class ColourFilterPanel(LivePanel):
         self.refused.connect(self.estimate.native.clear)
         self.channel_axis.changed.connect(self._choose_channels)
         self.preview.clicked.connect(self._preview)
-        self.viewer.scene.camera.events.connect(self._view_moved)
+        self.viewer.scene.camera.events.center.connect(self._view_moved)
+        self.viewer.scene.camera.events.zoom.connect(self._view_moved)
         self.experts = Fold("More settings", [*experts, self.physical, self.connectivity])
         self._arrange_live(
             [self.channel_axis, self.dark, self.attribute, self.low, self.high, self.mode],

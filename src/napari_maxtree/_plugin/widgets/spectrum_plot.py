@@ -28,7 +28,9 @@ class _DragView(pg.ViewBox):
     def mouseDragEvent(self, event: Any, axis: Any = None) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
             event.accept()
-            self.dragged.emit(self.mapToView(event.buttonDownPos()), self.mapToView(event.pos()))
+            if event.isStart():  # once, since the panel's layout can shift during a drag
+                self._anchor = self.mapToView(event.buttonDownPos())
+            self.dragged.emit(self._anchor, self.mapToView(event.pos()))
 
 
 class _DecadeAxis(pg.AxisItem):
