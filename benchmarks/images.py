@@ -22,7 +22,9 @@ def nuclei():
 
 def benchmark_images():
     if not DATA.is_dir():
-        raise SystemExit("Set NAPARI_MAXTREE_DATA to the folder of real images; see docs/benchmarks.md.")
+        raise SystemExit(
+            "Set NAPARI_MAXTREE_DATA to the folder of real images; see docs/benchmarks.md."
+        )
     speckles = mirrored(tifffile.imread(DATA / "speckles.tif").astype(np.uint16))
     # Dithering makes nearly every value distinct, as in a deconvolved or registered image.
     dither = np.random.default_rng(0).random(speckles.shape, np.float32)

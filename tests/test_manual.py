@@ -88,3 +88,9 @@ def test_docstring_examples():
 def test_reference_is_complete(page, names):
     text = (ROOT / "docs" / page).read_text("utf-8")
     assert [name for name in names if not re.search(rf"`{re.escape(name)}[`(]", text)] == []
+
+
+def test_the_readme_links_to_files_that_exist():
+    targets = re.findall(r"\]\((?!https:)(.*?)\)", (ROOT / "README.md").read_text("utf-8"))
+    assert targets
+    assert [target for target in targets if not (ROOT / target).exists()] == []

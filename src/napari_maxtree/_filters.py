@@ -127,7 +127,7 @@ def area_opening(
     """Flatten bright structures of fewer than `area_threshold` pixels.
 
     `method` is "tree", "union-find" or "priority-queue". All give the same result, and the
-    first is the fastest.
+    first is the fastest on all but the smallest images.
 
     References
     ----------
