@@ -23,12 +23,12 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
 
 def settle(panel):
-    quiet_since = time.monotonic()
-    while time.monotonic() - quiet_since < 0.5:
+    # Rounds, not seconds: nested layouts take one each, and a round that draws can be slow.
+    quiet_rounds = 0
+    while quiet_rounds < 50:
         QApplication.processEvents()
         time.sleep(0.01)
-        if panel.activity.busy:
-            quiet_since = time.monotonic()
+        quiet_rounds = 0 if panel.activity.busy else quiet_rounds + 1
 
 
 def dock(viewer, name="Attribute filter"):

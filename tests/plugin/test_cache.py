@@ -2,14 +2,19 @@ import copy
 import gc
 import subprocess
 import sys
+import threading
+import time
 import weakref
 
 import numpy as np
 import pytest
 from napari.layers._layer_actions import _duplicate_layer
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
 
 import napari_maxtree as mt
 from napari_maxtree._plugin import cache
+from napari_maxtree._plugin.widgets.activity import Activity
 
 
 def opened(panel, image):
@@ -121,6 +126,24 @@ def test_build_is_abandoned_cleanly(viewer, panel, settle, builds, noise, qtbot,
     if action == "cancel":
         builds.gate.set()
         assert np.array_equal(settle(panel, run=True).data, opened(panel, source.data))
+
+
+def test_work_ends_when_qt_deletes_its_widgets(qtbot):
+    activity, delivered, threads = Activity(), [], []
+
+    def endless(progress):
+        threads.append(threading.current_thread())
+        for _ in range(1000):
+            progress(0)
+            time.sleep(0.01)
+
+    activity.submit("slot", endless, delivered.append)
+    qtbot.waitUntil(lambda: bool(threads))
+    activity.status.native.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    qtbot.waitUntil(lambda: not threads[0].is_alive())
+    qtbot.wait(20)
+    assert not delivered
 
 
 QUIT_DURING_A_BUILD = """

@@ -225,3 +225,15 @@ def test_nuclei_preset_on_real_nuclei(viewer, panel, settle, real_file):
     apply_preset(panel, settle, "nuclei")
     panel.objects_tool.make.native.click()
     assert 22 <= settle(panel).data.max() <= 27
+
+
+def test_the_pointers_readout_is_not_clipped(viewer, panel, settle, qtbot, pyramid):
+    viewer.add_image(pyramid)
+    viewer.window.show()
+    pointer = panel.pointer
+    pointer.heading.native.click()
+    pointer.point_at(np.array([[23, 23]]))
+    settle(panel)
+    needed = pointer.readout.native.sizeHint().height()
+    assert needed > 100
+    qtbot.waitUntil(lambda: pointer.native.height() > pointer.body.native.height() > needed)

@@ -97,6 +97,14 @@ class Runner:
         if not self.busy:
             self._on_idle()
 
+    def end_with(self, owner: QObject) -> None:
+        """Drop all jobs, and never call back, once Qt has deleted `owner`."""
+        owner.destroyed.connect(lambda: self._abandon())
+
+    def _abandon(self) -> None:
+        self._on_idle = lambda: None
+        self.cancel()
+
     def _start_next(self) -> None:
         if self._running is None and self._waiting:
             self._running = self._waiting.pop(next(iter(self._waiting)))
