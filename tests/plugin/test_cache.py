@@ -133,8 +133,8 @@ def test_work_ends_when_qt_deletes_its_widgets(qtbot):
 
     def endless(progress):
         threads.append(threading.current_thread())
-        for _ in range(1000):
-            progress(0)
+        for step in range(1000):
+            progress(step % 2)
             time.sleep(0.01)
 
     activity.submit("slot", endless, delivered.append)

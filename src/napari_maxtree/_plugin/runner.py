@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from qtpy.compat import isalive
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from .._tree.threads import CancelledError, Progress, no_progress
@@ -65,6 +66,7 @@ class Runner:
         global _messenger
         _messenger = _messenger or _Messenger()
         self._on_progress, self._on_error, self._on_idle = on_progress, on_error, on_idle
+        self._owner: QObject | None = None
         self._running: _Job | None = None
         self._waiting: dict[Hashable, _Job] = {}
 
@@ -94,16 +96,21 @@ class Runner:
         self._waiting = {s: job for s, job in self._waiting.items() if slot not in (None, s)}
         if self._running and slot in (None, self._running.slot):
             self._running.cancelled = True
-        if not self.busy:
+        if not self.busy and not self._is_orphaned():
             self._on_idle()
 
     def end_with(self, owner: QObject) -> None:
         """Drop all jobs, and never call back, once Qt has deleted `owner`."""
-        owner.destroyed.connect(lambda: self._abandon())
+        self._owner = owner
 
-    def _abandon(self) -> None:
-        self._on_idle = lambda: None
-        self.cancel()
+    def _is_orphaned(self) -> bool:
+        # Asked each time, since `destroyed` can fire in the middle of a garbage collection.
+        return self._owner is not None and not isalive(self._owner)
+
+    def _wanted(self, job: _Job) -> bool:
+        if self._is_orphaned():
+            self._waiting, job.cancelled = {}, True
+        return not job.cancelled
 
     def _start_next(self) -> None:
         if self._running is None and self._waiting:
@@ -121,7 +128,7 @@ class Runner:
                 raise CancelledError
             if abs(fraction - reported) >= 0.01:
                 reported = fraction
-                post(lambda: None if job.cancelled else self._on_progress(fraction))
+                post(lambda: self._on_progress(fraction) if self._wanted(job) else None)
 
         handle: Callable[[Any], None]
         try:
@@ -133,10 +140,10 @@ class Runner:
         post(lambda: self._finish(job, handle, outcome))
 
     def _finish(self, job: _Job, handle: Callable[[Any], None], outcome: Any) -> None:
-        self._running = None
+        wanted, self._running = self._wanted(job), None
         _busy.discard(self)
         self._start_next()  # the next job works while this one's result is drawn
-        if not job.cancelled:
+        if wanted:
             try:
                 handle(outcome)
             finally:

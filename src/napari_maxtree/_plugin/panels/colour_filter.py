@@ -92,7 +92,7 @@ class ColourFilterPanel(LivePanel):
         experts += [self.patch_size, self.shared_threshold]
         for field in (self.mode, *experts):
             field.changed.connect(self.changed_setting)
-        self.refused.connect(self.estimate.native.clear)
+        self.refused.connect(lambda: self.estimate.native.clear())
         self.channel_axis.changed.connect(self._choose_channels)
         self.preview.clicked.connect(self._preview)
         self.viewer.scene.camera.events.center.connect(self._view_moved)
