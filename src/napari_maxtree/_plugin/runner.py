@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from qtpy.compat import isalive
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from .._tree.threads import CancelledError, Progress, no_progress
+from .collector import Collector
 
 
 @dataclass(eq=False)
@@ -28,6 +30,7 @@ class _Messenger(QObject):
 
     def __init__(self) -> None:
         super().__init__(QCoreApplication.instance())
+        self.collector = Collector(self)
         self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
         application: Any = self.parent()
         application.aboutToQuit.connect(_cancel_all)
@@ -36,7 +39,11 @@ class _Messenger(QObject):
         function()
 
 
-_messenger: _Messenger | None = None
+@cache
+def _messenger() -> _Messenger:
+    return _Messenger()
+
+
 _busy: set["Runner"] = set()
 
 
@@ -45,28 +52,25 @@ def _cancel_all() -> None:
         runner.cancel()
 
 
-def post(function: Callable[[], None]) -> None:
-    if _messenger is not None and threading.main_thread().is_alive():
-        _messenger.posted.emit(function)
-
-
 def _raise(error: Exception) -> None:
     raise error
 
 
 class Runner:
-    """Runs one job at a time. Create and call it on the GUI thread, where it also calls back."""
+    """Runs one job at a time. Create and call it on the GUI thread, where it also calls back.
+
+    Once Qt has deleted `owner`, it drops all jobs and never calls back.
+    """
 
     def __init__(
         self,
+        owner: QObject | None = None,
         on_progress: Progress = no_progress,
         on_error: Callable[[Exception], None] = _raise,
         on_idle: Callable[[], None] = lambda: None,
     ) -> None:
-        global _messenger
-        _messenger = _messenger or _Messenger()
+        self._owner, self._messenger = owner, _messenger()
         self._on_progress, self._on_error, self._on_idle = on_progress, on_error, on_idle
-        self._owner: QObject | None = None
         self._running: _Job | None = None
         self._waiting: dict[Hashable, _Job] = {}
 
@@ -99,9 +103,13 @@ class Runner:
         if not self.busy and not self._is_orphaned():
             self._on_idle()
 
-    def end_with(self, owner: QObject) -> None:
-        """Drop all jobs, and never call back, once Qt has deleted `owner`."""
-        self._owner = owner
+    def post(self, function: Callable[[], None]) -> None:
+        """From a job: call `function` on the GUI thread, if the owner is still there."""
+        self._post(lambda: None if self._is_orphaned() else function())
+
+    def _post(self, function: Callable[[], None]) -> None:
+        if threading.main_thread().is_alive():
+            self._messenger.posted.emit(function)
 
     def _is_orphaned(self) -> bool:
         # Asked each time, since `destroyed` can fire in the middle of a garbage collection.
@@ -116,6 +124,7 @@ class Runner:
         if self._running is None and self._waiting:
             self._running = self._waiting.pop(next(iter(self._waiting)))
             _busy.add(self)
+            self._messenger.collector.take_over()
             # Not a daemon: killing a thread inside the compiler can crash the interpreter's exit.
             threading.Thread(target=self._work, args=[self._running], name="maxtree-job").start()
 
@@ -128,7 +137,7 @@ class Runner:
                 raise CancelledError
             if abs(fraction - reported) >= 0.01:
                 reported = fraction
-                post(lambda: self._on_progress(fraction) if self._wanted(job) else None)
+                self._post(lambda: self._on_progress(fraction) if self._wanted(job) else None)
 
         handle: Callable[[Any], None]
         try:
@@ -137,12 +146,14 @@ class Runner:
             handle, outcome = lambda _: None, None
         except Exception as error:
             handle, outcome = self._on_error, error
-        post(lambda: self._finish(job, handle, outcome))
+        self._post(lambda: self._finish(job, handle, outcome))
 
     def _finish(self, job: _Job, handle: Callable[[Any], None], outcome: Any) -> None:
         wanted, self._running = self._wanted(job), None
         _busy.discard(self)
         self._start_next()  # the next job works while this one's result is drawn
+        if not _busy:
+            self._messenger.collector.hand_back()
         if wanted:
             try:
                 handle(outcome)

@@ -21,8 +21,9 @@ class WarmUp:
     def __init__(self) -> None:
         text = "Preparing the filters in the background. It is slow only after installing."
         self.note = note(value=text, visible=False)
-        self._runner = Runner(on_idle=lambda: setattr(self.note, "visible", False))
-        self._runner.end_with(self.note.native)
+        self._runner = Runner(
+            self.note.native, on_idle=lambda: setattr(self.note, "visible", False)
+        )
 
     def start(self, recipe: Recipe, like: Picture) -> None:
         """Run the recipe on a scrap of an image, which needs the same kernels as the real one."""

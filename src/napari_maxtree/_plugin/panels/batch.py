@@ -9,7 +9,6 @@ from ..._io.images import WRITERS
 from ..._recipe import stored
 from ..._recipe.base import Recipe
 from ..._recipe.batch import Batch, Report, run_batch
-from ..runner import post
 from ..widgets.activity import Activity
 from ..widgets.layout import append_wide, row
 
@@ -92,7 +91,7 @@ class BatchPanel(Container):
         self.run.enabled = False
 
         def tell(text: str) -> None:
-            post(lambda: self.log.native.insertPlainText(text + "\n"))
+            self.activity.runner.post(lambda: self.log.native.insertPlainText(text + "\n"))
 
         def deliver(report: Report) -> None:
             self.activity.say(report.summary(), problem=bool(report.failed))

@@ -17,9 +17,10 @@ class Activity:
     idle = Signal()
 
     def __init__(self) -> None:
-        self.runner = Runner(self._show_progress, self.show_error, self._show_idle)
         self.status = note(name="status")
-        self.runner.end_with(self.status.native)
+        self.runner = Runner(
+            self.status.native, self._show_progress, self.show_error, self._show_idle
+        )
         self.progress = ProgressBar(name="progress", min=0, max=100, value=0)
         self.progress.native.setTextVisible(False)
         self.progress.native.setFixedHeight(6)
