@@ -13,11 +13,12 @@ import numpy as np
 
 from .._tree.accumulate import Fold, max_over_subtrees, sum_over_subtrees
 from .._tree.build import build
-from .._tree.gather import gather, take
+from .._tree.gather import take
 from .._tree.grid import Face, inner_faces, neighbour_steps, seam_pairs
 from .._tree.hierarchy import Hierarchy
 from .._tree.jit import kernel
 from .._tree.join import join_trunks
+from .._tree.renumber import renumber, shifts_to
 
 # The trunk nodes on each open face, which keeps its axis with a length of 1. Ignored pixels are −1.
 Faces = dict[Face, np.ndarray]
@@ -89,9 +90,11 @@ def chunk_block(
         if tree.ignored is not None:
             faces[face][tree.ignored.where[window]] = -1
     order, number, size = _trunk_first(tree.parent, faces)
-    parent, count = take(number, take(tree.parent, order)), take(tree.count, order)
+    parent, count, shifts = take(tree.parent, order), take(tree.count, order), shifts_to(number)
+    for nodes in (parent, tree.node_map):
+        renumber(nodes, shifts)
     block = Block(
-        parent, take(tree.level, order), gather(number, tree.node_map), count, _whole(parent),
+        parent, take(tree.level, order), tree.node_map, count, _whole(parent),
         connectivity, dark, tree.ignored, tree.dtype,
         place=(origin, extent), trunk_size=size, faces=_renumbered(faces, number),
     )  # fmt: skip
@@ -172,8 +175,9 @@ def _whole(parent: np.ndarray) -> np.ndarray:
 
 
 def _renumbered(faces: Faces, number: np.ndarray) -> Faces:
-    lookup = np.append(number.astype(np.int32), np.int32(-1))
-    return {key: lookup[face] for key, face in faces.items()}
+    return {
+        key: np.where(face < 0, face, number.view(np.int32)[face]) for key, face in faces.items()
+    }
 
 
 def _trunk_first(parent: np.ndarray, faces: Faces) -> tuple[np.ndarray, np.ndarray, int]:

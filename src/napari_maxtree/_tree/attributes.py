@@ -13,14 +13,16 @@ from . import checks, geometry, intensity
 from .eigenvalues import symmetric_eigenvalues
 from .hierarchy import Hierarchy
 from .perimeter import boundary_faces
-from .threads import even_ranges, run_all
+from .threads import even_ranges, over_ranges, run_all
 
 Spacing = tuple[float, ...]
 Measure = Callable[[Hierarchy, Spacing], np.ndarray]
 
 
 def _area(tree: Hierarchy, spacing: Spacing) -> np.ndarray:
-    return tree.count * math.prod(spacing)
+    area, pixel = np.empty(tree.count.size), math.prod(spacing)
+    over_ranges(lambda part: np.multiply(tree.count[part], pixel, out=area[part]), area.size)
+    return area
 
 
 def _height(tree: Hierarchy, spacing: Spacing) -> np.ndarray:

@@ -1,41 +1,23 @@
 """Build a tree: flood tiles on threads, join them along the seams, and number the nodes."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from . import checks
-from .flood import flood, put_trunk_first
 from .gather import take
 from .grid import (
-    Face,
     Window,
-    flat_offsets,
-    inner_faces,
     neighbour_steps,
-    row_starts,
     seam_pairs,
     tile_windows,
 )
 from .hierarchy import Hierarchy, Ignored
-from .jit import kernel
 from .join import Trunk, join_trunks
 from .maps import drop_redundant, fit_map
-from .ranks import rank_values
+from .renumber import renumber, shifts_to
 from .threads import Progress, no_progress, progress_between, run_all
-
-
-@dataclass
-class _Tile:
-    """A tile's own tree. Its first `trunk_size` nodes touch a seam or lie below one that does."""
-
-    parent: np.ndarray
-    level: np.ndarray
-    count: np.ndarray
-    trunk_size: int
-    number: np.ndarray  # the node for each provisional entry in the node map
-    faces: dict[Face, np.ndarray]  # the nodes on each of its seams
+from .tile import Flooder, Tile
 
 
 def build(
@@ -100,12 +82,8 @@ def _build_tiles(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     shape = node_map.shape
     windows = tile_windows(shape)
-
-    def flood_tile(window: Window) -> _Tile:
-        seams = inner_faces([part.start for part in window], node_map[window].shape, shape)
-        return _flood_tile(layers[:, *window], connectivity, dark, seams, node_map[window])
-
-    tiles = run_all(flood_tile, windows, node_map.size, progress_between(progress, 0, 0.85))
+    flooding = progress_between(progress, 0, 0.85)
+    tiles = run_all(Flooder(layers, connectivity, dark, node_map), windows, node_map.size, flooding)
     trunk, trunk_nodes = _join(tiles, windows, shape, connectivity, dark)
     progress(0.95)
 
@@ -116,21 +94,24 @@ def _build_tiles(
     ends, number = blocks, None
 
     def place_tile(i: int) -> np.ndarray:
+        """Returns what to add to each of its trunk nodes and, last, to all its others."""
         tile, block = tiles[i], slice(ends[i], ends[i + 1])
-        final = np.concatenate([trunk_nodes[i], np.arange(*ends[i : i + 2], dtype=np.uint32)])
-        take(final, tile.parent[tile.trunk_size :], parent[block])
-        level[block] = tile.level[tile.trunk_size :]
-        count[block] = tile.count[tile.trunk_size :]
-        return take(final, tile.number)
+        for whole, own in ((parent, tile.parent), (level, tile.level), (count, tile.count)):
+            whole[block] = own[tile.trunk_size :]
+        shifts = shifts_to(np.append(trunk_nodes[i], np.uint32(block.start)))
+        renumber(parent[block], shifts)
+        return shifts
 
     def relabel_tile(i: int) -> None:
-        final = place_tile(i) if number is None else take(number, finals[i])
-        _relabel(
-            node_map.ravel(), row_starts(windows[i], shape), node_map[windows[i]].shape[-1], final
-        )
+        if number is None:
+            shifts = place_tile(i)
+        else:
+            final = [take(number, trunk_nodes[i]), number[ends[i] : ends[i + 1]]]
+            shifts = shifts_to(np.concatenate(final))
+        renumber(node_map, shifts, windows[i])
 
     if len(layers) == 2:
-        finals = run_all(place_tile, range(len(tiles)), node_map.size)
+        run_all(place_tile, range(len(tiles)), node_map.size)
         number, kept = np.empty((2, parent.size), np.uint32)
         blocks = drop_redundant(parent, count, blocks, number, kept)
         parent, count = parent[: blocks[-1]].copy(), count[: blocks[-1]].copy()
@@ -140,42 +121,8 @@ def _build_tiles(
     return parent, level, count, blocks
 
 
-def _flood_tile(
-    layers: np.ndarray,
-    connectivity: int,
-    dark: bool,
-    seams: dict[Face, Window],
-    node_map: np.ndarray,
-) -> _Tile:
-    padded = (len(layers), *(length + 2 for length in node_map.shape))
-    checks.index_range(padded)
-    cells = np.zeros(padded, np.int32)
-    inside = cells[:, *[slice(1, -1)] * node_map.ndim]
-    levels = rank_values(layers, dark, inside)
-
-    offsets = flat_offsets(cells[0], connectivity)
-    # A tuple's loop is unrolled, but each length is compiled anew: worth it for the short ones.
-    neighbours = tuple(offsets) if len(offsets) in (4, 6, 8) else offsets
-    hanging = cells[0].size if len(layers) == 2 else None
-    parent, rank, count, closing_order = np.empty((4, layers.size + 1), np.uint32)
-    nodes = flood(
-        cells.ravel(), neighbours, hanging, levels.size, parent, rank, count, closing_order
-    )
-    np.negative(inside[-1], out=node_map.view(np.int32))
-
-    faces = {face: -inside[0][window] for face, window in seams.items()}
-    on_trunk = np.zeros(nodes, bool)
-    for face_nodes in faces.values():
-        on_trunk[face_nodes] = True
-    number, parent, rank, count, trunk_size = put_trunk_first(
-        parent[:nodes], rank, count, closing_order[: nodes - 1], on_trunk, node_map.size
-    )
-    faces = {face: number.take(face_nodes) for face, face_nodes in faces.items()}
-    return _Tile(parent, take(levels, rank), count, trunk_size, number, faces)
-
-
 def _join(
-    tiles: list[_Tile], windows: list[Window], shape: tuple[int, ...], connectivity: int, dark: bool
+    tiles: list[Tile], windows: list[Window], shape: tuple[int, ...], connectivity: int, dark: bool
 ) -> tuple[Trunk, list[np.ndarray]]:
     """The whole trunk, and for each tile the nodes that its own trunk nodes became."""
     starts = np.cumsum([0] + [tile.trunk_size for tile in tiles], dtype=np.uint32)
@@ -202,10 +149,3 @@ def _join(
         dark,
     )
     return trunk, np.split(trunk.node_of_vertex, starts[1:-1])
-
-
-@kernel
-def _relabel(node_map: np.ndarray, rows: np.ndarray, length: int, final: np.ndarray) -> None:
-    for start in rows:
-        for i in range(np.uint64(start), np.uint64(start + length)):
-            node_map[i] = final[node_map[i]]

@@ -154,16 +154,20 @@ def put_trunk_first(
     node_rank: np.ndarray,
     count: np.ndarray,
     closing_order: np.ndarray,
-    on_trunk: np.ndarray,
+    on_seams: np.ndarray,
     pixels: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
     """Renumber a flood's nodes, parents first, with the trunk before the rest.
 
-    The trunk is the marked nodes and their ancestors. Other nodes are complete, so they get
-    their whole pixel count; a trunk node's count leaves out its children on the trunk.
+    The trunk is the nodes `on_seams`, which are renumbered in place, and their ancestors. Other
+    nodes are complete, so they get their whole pixel count; a trunk node's count leaves out its
+    children on the trunk.
     Returns the new number of each old node, the three arrays reordered, and the trunk's size.
     """
     nodes = parent.size
+    on_trunk: Any = np.zeros(nodes, np.bool_)
+    for i in range(on_seams.size):
+        on_trunk[on_seams[i]] = True
     trunk_size, above_root = 1, 0
     for node in closing_order:
         trunk = on_trunk[node]
@@ -189,4 +193,6 @@ def put_trunk_first(
         new_parent[new] = number[parent[node]]
         new_rank[new] = node_rank[node]
         new_count[new] = count[node]
+    for i in range(on_seams.size):
+        on_seams[i] = number[on_seams[i]]
     return number, new_parent, new_rank, new_count, trunk_size

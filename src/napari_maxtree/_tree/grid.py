@@ -27,7 +27,10 @@ def tile_windows(shape: tuple[int, ...]) -> list[Window]:
             break
         counts[axis] += 1
     ranges = [even_ranges(length, count) for length, count in zip(shape, counts, strict=True)]
-    return [tuple(slice(*ends) for ends in box) for box in itertools.product(*ranges)]
+    windows = [tuple(slice(*ends) for ends in box) for box in itertools.product(*ranges)]
+    # Tiles that run together should lie far apart, or their threads fault in the same pages.
+    half = (len(windows) + 1) // 2
+    return [window for first in range(half) for window in windows[first::half]]
 
 
 def inner_faces(

@@ -17,6 +17,7 @@ def rank_values(values: np.ndarray, dark: bool, ranks: np.ndarray) -> np.ndarray
     """
     if values.dtype.kind == "b":
         return rank_values(np.minimum(values.view(np.uint8), 1), dark, ranks).astype(bool)
+    values = np.ascontiguousarray(values)  # numpy is slow on a tile's short rows
     if values.dtype.kind in "iu":
         lowest, highest = values.min(), values.max()
         span = int(highest) - int(lowest)
@@ -28,16 +29,14 @@ def rank_values(values: np.ndarray, dark: bool, ranks: np.ndarray) -> np.ndarray
 def _rank_by_offset(
     values: np.ndarray, floor: np.generic, span: int, dark: bool, ranks: np.ndarray
 ) -> np.ndarray:
-    # Both casts may wrap, and the wraps cancel because each difference is small.
-    np.copyto(ranks, values, casting="unsafe")
-    offset = floor.astype(np.int32)
-    steps = np.arange(span + 1).astype(values.dtype)
-    if dark:
-        np.subtract(offset, ranks, out=ranks)
-        return np.subtract(floor, steps)
-    if offset:
-        ranks -= offset
-    return np.add(floor, steps)
+    # The casts may wrap, and the wraps cancel because each difference is small.
+    if dark or floor:
+        high, low = (np.asarray(floor), values) if dark else (values, np.asarray(floor))
+        np.subtract(high, low, out=ranks, dtype=np.int32, casting="unsafe")
+    else:
+        np.copyto(ranks, values, casting="unsafe")
+    steps = np.arange(span + 1, dtype=f"u{values.itemsize}").view(values.dtype)
+    return floor - steps if dark else floor + steps
 
 
 def _rank_by_sorting(values: np.ndarray, dark: bool, ranks: np.ndarray) -> np.ndarray:

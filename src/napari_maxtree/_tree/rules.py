@@ -14,7 +14,7 @@ from .accumulate import for_dtype
 from .contrast import Contrast, Law, in_kernel_types, k_at, root_contrast
 from .hierarchy import Hierarchy
 from .jit import choose, kernel
-from .threads import even_ranges, side_by_side, thread_count
+from .threads import even_ranges, run_all, thread_count
 
 _NODES_FOR_A_THREAD = 1 << 16
 _SUBTRACTIVE, _DIRECT, _MIN, _ABSORPTION = range(4)
@@ -96,7 +96,8 @@ def run_rule(
     ends = tree.blocks.tolist()
     climb((1 if known is None else known.out.size, ends[0]))
     threads = min(thread_count(), (ends[-1] - ends[0]) // _NODES_FOR_A_THREAD + 1)
-    side_by_side(climb, [(ends[a], ends[b]) for a, b in even_ranges(len(ends) - 1, threads)])
+    runs = [(ends[a], ends[b]) for a, b in even_ranges(len(ends) - 1, threads)]
+    run_all(climb, runs, ends[-1])
     if carries is not None:
         out[carries] = altitude[carries]
     if rule.keeps_ancestors:

@@ -4,8 +4,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -77,29 +77,40 @@ def run_all(
     progress: Progress = no_progress,
 ) -> list[Result]:
     """Apply `task` to each item, on threads if `elements`, the size of all the work, merits it."""
-    results: list[Result] = []
+    threads = min(thread_count(), len(items)) if elements >= _WORTH_A_THREAD else 1
+    results: dict[int, Result] = {}
+    waiting = deque(enumerate(items))
 
-    def collect(result: Result) -> None:
-        results.append(result)
-        progress(len(results) / len(items))
+    reporting = threading.Lock()  # so that progress only rises
 
-    if len(items) == 1 or elements < _WORTH_A_THREAD or thread_count() == 1:
-        for item in items:
-            collect(task(item))
-        return results
+    def work() -> None:
+        try:
+            while (taken := _next(waiting)) is not None:
+                results[taken[0]] = task(taken[1])
+                with reporting:
+                    progress(len(results) / len(items))
+        finally:
+            waiting.clear()  # after an error or a Cancel, the others stop too
 
-    # A short queue lets other callers in, and lets the interpreter exit in mid-build.
-    running: deque[Future[Result]] = deque()
+    # The caller works too, so no thread sleeps between items, and a pool that another caller
+    # is keeping busy delays nothing.
+    helpers = [_pool().submit(work) for _ in range(threads - 1)]
     try:
-        for item in items:
-            if len(running) == 2 * thread_count():
-                collect(running.popleft().result())
-            running.append(_pool().submit(task, item))
-        while running:
-            collect(running.popleft().result())
+        with working_alone() if helpers else nullcontext():
+            work()
     finally:
-        wait([future for future in running if not future.cancel()])
-    return results
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[number] for number in range(len(items))]
+
+
+def _next(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def even_ranges(length: int, pieces: int) -> list[tuple[int, int]]:
@@ -110,13 +121,4 @@ def even_ranges(length: int, pieces: int) -> list[tuple[int, int]]:
 def over_ranges(task: Callable[[slice], Result], length: int) -> list[Result]:
     """Share a light pass over `length` elements among the threads."""
     pieces = min(thread_count(), length // (4 * _WORTH_A_THREAD + 1) + 1)
-    return side_by_side(task, [slice(*ends) for ends in even_ranges(length, pieces)])
-
-
-def side_by_side(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """For a few short tasks. The caller takes the first, rather than sleep and be woken."""
-    others = [_pool().submit(task, item) for item in items[1:]]
-    try:
-        return [task(items[0]), *(future.result() for future in others)]
-    finally:
-        wait(others)
+    return run_all(task, [slice(*ends) for ends in even_ranges(length, pieces)], length)
