@@ -79,6 +79,10 @@ def test_dtype_is_kept(dtype):
         ("cut.tif out.tif", "cut.tif: it is damaged"),
         ("text.png out.tif", "text.png: it is damaged"),
         ("stack.tif out.png --axes ZYX", "Use .tif"),
+        ("stack.tif out.tif --axes ZYX --labels labels.png", "Use .tif"),
+        ("coins.tif out.tif --save-tree a.tree", "must end in .maxtree"),
+        ("coins.tif out.tif --table a.xlsx", "must end in .csv"),
+        ("coins.tif out.tif --size-unit s", "must be a length"),
         ("coins.tif out.tif --axes TYX", "give 2 letters"),
         ("coins.tif out.tif --k -1", "not negative"),
         ("coins.tif out.tif --high 2", "above high"),
@@ -126,3 +130,29 @@ def test_flat_colour_image_stays_flat_through_nifti():
     tifffile.imwrite("in.tif", np.moveaxis(STACK[:3], 0, -1), photometric="rgb")
     assert main(["filter", "in.tif", "out.nii", "--low", "5"]) == 0
     assert read_image("out.nii").space_shape == (20, 30)
+
+
+def test_wrong_option_is_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["filter", "coins.tif", "out.tif", "--low", "abc"])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "--low: invalid number value: 'abc'" in line
+
+
+def test_none_clears_a_recipes_limit(tmp_path):
+    (tmp_path / "r.json").write_text('{"low": 9, "high": 50}')
+    assert main(["filter", "coins.tif", "out.tif", "--recipe", "r.json", "--high", "none"]) == 0
+    assert np.array_equal(tifffile.imread("out.tif"), mt.area_opening(COINS, 9))
+
+
+def test_tree_file_with_no_settings_repeats_its_own():
+    main(["filter", "coins.tif", "a.tif", "--low", "9", "--k", "5", "--save-tree", "a.maxtree"])
+    assert main(["filter", "a.maxtree", "b.tif"]) == 0
+    assert np.array_equal(tifffile.imread("b.tif"), mt.attribute_filter(COINS, "area", 9, k=5))
+
+
+def test_missing_z_step_is_pointed_out(capsys):
+    sizes = {"axes": "ZYX", "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    tifffile.imwrite("in.ome.tif", STACK, metadata=sizes)
+    assert main(["filter", "in.ome.tif", "out.tif"]) == 0
+    assert "taking 1 µm" in capsys.readouterr().err

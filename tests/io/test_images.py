@@ -1,5 +1,6 @@
 import json
 import struct
+from pathlib import Path
 
 import imagecodecs
 import mrcfile
@@ -180,10 +181,117 @@ def test_nifti_keeps_its_orientation(tmp_path):
     assert np.array_equal(after.dataobj, before.dataobj)
 
 
-def test_store_never_replaces_another_folder(tmp_path):
-    (tmp_path / "a.zarr").mkdir()
+@pytest.mark.parametrize("make", [Path.mkdir, zarr.open_group, ome_zarr_05])
+def test_store_replaces_only_one_of_ours(tmp_path, make):
+    make(tmp_path / "a.zarr")
     with pytest.raises(FileExistsError):
         write_image(tmp_path / "a.zarr", Picture.uncalibrated(GREY, "YX"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"zarr_format": 2, "compressors": {"id": "blosc", "cname": "lz4"}},
+        {"zarr_format": 2, "compressors": None},
+        {"compressors": zarr.codecs.BloscCodec()},
+        {"compressors": zarr.codecs.ZstdCodec()},
+        {"compressors": zarr.codecs.BloscCodec(), "shards": VOLUME.shape},
+    ],
+    ids=["blosc 2", "raw", "blosc 3", "zstd", "sharded"],
+)
+def test_cut_chunk_is_named(tmp_path, options):
+    path = tmp_path / "a.zarr"
+    zarr.create_array(path, data=VOLUME, chunks=VOLUME.shape, **options)
+    assert np.array_equal(read_image(path).data, VOLUME)
+    (chunk,) = (one for one in path.rglob("*0") if one.is_file())
+    for size in (chunk.stat().st_size // 2, 3):
+        chunk.write_bytes(chunk.read_bytes()[:size])
+        with pytest.raises(ValueError, match=r"a\.zarr: it is damaged"):
+            np.asarray(read_image(path).data)
+
+
+def test_image_inside_a_plate(tmp_path):
+    zarr.open_group(tmp_path / "plate.zarr")
+    ome_zarr_05(tmp_path / "plate.zarr/A/1/0")
+    with pytest.raises(ValueError, match="name an image inside it"):
+        read_image(tmp_path / "plate.zarr")
+    assert read_image(tmp_path / "plate.zarr/A/1/0").spacing == SPACING
+
+
+def test_store_keeps_its_place(tmp_path):
+    ome_zarr_05(tmp_path / "a.zarr")
+    group = zarr.open_group(tmp_path / "a.zarr")
+    described = group.attrs["ome"]
+    changes = described["multiscales"][0]["datasets"][0]["coordinateTransformations"]
+    changes.append({"type": "translation", "translation": [3, 0, -7.5]})
+    group.attrs["ome"] = described
+    write_image(tmp_path / "b.zarr", read_image(tmp_path / "a.zarr"))
+    (pyramid,) = zarr.open_group(tmp_path / "b.zarr").attrs["multiscales"]
+    assert pyramid["datasets"][0]["coordinateTransformations"][1]["translation"] == [6, 0, -7.5]
+
+
+@pytest.mark.parametrize("axes", ["CZYX", "ZYXC", "XYZC", "CPYX"])
+def test_tif_is_a_hyperstack_whatever_the_order(tmp_path, axes):
+    hyperstack = np.stack([VOLUME, VOLUME // 2], axis=1)
+    data = hyperstack.transpose(["ZCYX".index(a) for a in axes.replace("P", "Z")])
+    write_image(tmp_path / "a.tif", Picture.uncalibrated(data, axes))
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        assert (tiff.is_imagej, tiff.series[0].axes) == (True, "ZCYX")
+        assert np.array_equal(tiff.asarray(), hyperstack)
+
+
+@pytest.mark.parametrize("dtype", ["i8", "f2", "u2"])
+@pytest.mark.parametrize("z", [(2.0, "mm"), (1.0, "")])
+def test_any_tif_keeps_the_calibration_and_invents_none(tmp_path, dtype, z):
+    original = Picture(VOLUME.astype(dtype), "ZYX", (z[0], 0.5, 0.5), (z[1], "mm", "mm"))
+    write_image(tmp_path / "a.tif", original)
+    again = read_image(tmp_path / "a.tif")
+    assert (again.spacing, again.units) == (original.spacing, original.units)
+
+
+def test_appended_planes_are_a_stack_and_other_series_are_told_of(tmp_path):
+    for plane in VOLUME:
+        tifffile.imwrite(tmp_path / "a.tif", plane, append=True)
+    picture = read_image(tmp_path / "a.tif")
+    assert np.array_equal(picture.data, VOLUME)
+    assert (picture.axes_are_guessed, picture.remarks) == (True, ())
+    tifffile.imwrite(tmp_path / "a.tif", GREY, append=True)
+    assert "holds 6 images" in read_image(tmp_path / "a.tif").remarks[0]
+
+
+def test_unusual_tiff_colours(tmp_path):
+    tifffile.imwrite(tmp_path / "white.tif", GREY, photometric="miniswhite")
+    assert "white as 0" in read_image(tmp_path / "white.tif").remarks[0]
+    tifffile.imwrite(tmp_path / "mask.tif", GREY > 99)
+    assert not read_image(tmp_path / "mask.tif").remarks
+    Image.fromarray(COLOUR).convert("CMYK").save(tmp_path / "inks.tif")
+    assert read_image(tmp_path / "inks.tif").axes == "YXC"
+    tifffile.imwrite(tmp_path / "planar.tif", np.moveaxis(COLOUR, -1, 0), photometric="rgb")
+    write_image(tmp_path / "a.png", read_image(tmp_path / "planar.tif"))
+    assert np.array_equal(read_image(tmp_path / "a.png").data, COLOUR)
+
+
+def test_cut_jpeg_in_a_tiff_is_refused(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, np.tile(GREY, (9, 9)), compression="jpeg")
+    assert read_image(path).shape == (108, 126)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(ValueError, match="cut short"):
+        read_image(path)
+
+
+def test_mrc_with_no_stamp(tmp_path):
+    mrcfile.write(tmp_path / "a.rec", VOLUME)
+    raw = bytearray((tmp_path / "a.rec").read_bytes())
+    raw[208:216] = bytes(8)
+    (tmp_path / "a.rec").write_bytes(raw)
+    assert np.array_equal(read_image(tmp_path / "a.rec").data, VOLUME)
+
+
+def test_nifti_2_with_a_suffix_of_mixed_case(tmp_path):
+    nibabel.Nifti2Image(VOLUME.T, np.eye(4)).to_filename(tmp_path / "a.nii.gz")
+    path = (tmp_path / "a.nii.gz").rename(tmp_path / "b.Nii.gz")
+    assert np.array_equal(read_image(path).data, VOLUME)
 
 
 @pytest.mark.parametrize("name", [*list(VOLUMES)[:8], "a.mrc", "a.png", "a.jpg", "a.pgm"])

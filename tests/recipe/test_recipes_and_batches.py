@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ import tifffile
 
 import napari_maxtree as mt
 from napari_maxtree._cli import main
+from napari_maxtree._io.images import read_image
 
 IMAGE = np.random.default_rng(0).integers(0, 200, (30, 40)).astype(np.uint8)
 RECIPE = {"version": 1, "filter": "attribute", "axes": "YX", "low": 3, "high": 40}
@@ -27,6 +29,11 @@ def put(name, image=IMAGE, **options):
     Path(name).parent.mkdir(exist_ok=True)
     tifffile.imwrite(name, image, **options)
     return name
+
+
+def rows(name):
+    with Path(name).open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
 
 
 def batch(*arguments):
@@ -84,8 +91,7 @@ def test_bad_file_is_reported_and_the_rest_go_on(capsys):
     assert np.array_equal(tifffile.imread("out/=a.tif"), EXPECTED)
     labels = tifffile.imread("out/labels/b.tif")
     assert np.array_equal(labels, mt.max_tree(IMAGE[::-1]).label("area", 3, 40))
-    with Path("out/objects.csv").open(encoding="utf-8-sig") as file:
-        names = [row["file"] for row in csv.DictReader(file)]
+    names = [row["file"] for row in rows("out/objects.csv")]
     assert names == ["'=a.tif"] * labels.max() + ["b.TIF"] * labels.max()
 
     tables = [Path(f"out/{name}.csv").read_bytes() for name in ("objects", "spectra")]
@@ -170,11 +176,57 @@ def test_users_files_in_the_folder_are_never_replaced(capsys):
     assert len(list(Path("out").glob("*.png"))) == 2
 
 
-def test_table_keeps_the_rows_of_earlier_runs():
-    for name in ("a.tif", "b.tif"):
-        batch(put(name), "--out", "out", "--objects")
-    with Path("out/objects.csv").open(encoding="utf-8-sig") as file:
-        assert {row["file"] for row in csv.DictReader(file)} == {"a.tif", "b.tif"}
+def test_table_keeps_the_rows_of_earlier_runs_or_says_so(capsys):
+    batch(put("a.tif"), "--out", "out", "--objects", "--labels")
+    batch("a.tif", "--out", "out", "--spectra")
+    batch(put("b.tif"), put("empty.tif", IMAGE * 0), "--out", "out", "--objects")
+    assert {row["file"] for row in rows("out/objects.csv")} == {"a.tif", "b.tif"}
+    assert rows("out/objects.csv")[0]["label"] == "1"
+    assert "leaves out" not in capsys.readouterr().err
+    Path("recipe.json").write_text('{"low": 4, "high": 40}')
+    batch("b.tif", "--out", "out", "--objects")
+    assert "objects.csv leaves out 2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("how", ["move all", "copy all", "move inputs"])
+def test_moved_experiment_is_not_counted_twice(how):
+    Path("old").mkdir()
+    batch(put("old/raw/a.tif"), "--out", "old/out", "--objects")
+    before, out = rows("old/out/objects.csv"), "new/out"
+    if how == "move inputs":
+        Path("new").mkdir()
+        Path("old/raw").rename("new/raw")
+        out = "old/out"
+    else:
+        (shutil.move if how == "move all" else shutil.copytree)("old", "new")
+    assert batch("new/raw", "--out", out, "--objects") == 0
+    assert rows(f"{out}/objects.csv") == before != []
+    assert [path.name for path in Path(out).glob("*.tif")] == ["a.tif"]
+
+
+def test_physical_sizes_mean_the_same_in_every_files_unit(capsys):
+    for unit, step in (("um", 0.5), ("nm", 500)):
+        put(f"in/{unit}.tif", imagej=True, resolution=(1 / step,) * 2, metadata={"unit": unit})
+    recipe = {"low": 0.75, "high": 10, "physical": True}
+    Path("recipe.json").write_text(json.dumps(recipe))
+    batch("in", "--out", "out")
+    assert "units differ (nm, µm)" in capsys.readouterr().err
+    Path("recipe.json").write_text(json.dumps(recipe | {"size_unit": "micron"}))
+    batch("in", "--out", "out")
+    assert not capsys.readouterr().err
+    for name in ("um", "nm"):
+        assert np.array_equal(tifffile.imread(f"out/{name}.tif"), EXPECTED)
+    with pytest.raises(ValueError, match="give the pixel's spacing"):
+        mt.apply_recipe("recipe.json", IMAGE)
+
+
+def test_recipe_for_a_time_lapse_leaves_a_stack_its_z_step():
+    Path("recipe.json").write_text(json.dumps(RECIPE | {"axes": "TYX"}))
+    metadata = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    batch(put("a.tif", np.stack([IMAGE] * 5), imagej=True, metadata=metadata), "--out", "out")
+    result = read_image("out/a.tif")
+    assert np.array_equal(result.data, [EXPECTED] * 5)
+    assert (result.axes, result.spacing[0]) == ("ZYX", 2)
 
 
 def test_2d_recipe_on_a_stack_is_pointed_out(capsys):

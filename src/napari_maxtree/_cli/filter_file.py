@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from .._io.atomic import check_destination, check_distinct
-from .._io.images import check_writable, read_image, write_image
+from .._io.images import check_axes_fit, check_writable, read_image, write_image
 from .._io.picture import stack_channels
 from .._io.tables import row_count, write_table
-from .._io.treefile import TreeFile, write_tree_file
+from .._io.treefile import SUFFIX, TreeFile, write_tree_file
 from .._recipe import stored
 from .._recipe.base import Recipe
 from .._recipe.job import (
     Input,
     Outcome,
     axes_for,
-    axes_note,
+    input_note,
     prepare,
     process,
     read_input,
@@ -102,15 +102,20 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
             )
         )
     if given.saved and not parsed.recipe and isinstance(saved := saved_recipe(given.saved), kind):
-        base = replace(base, **{name: getattr(saved, name) for name in kind.build_settings})
+        fixed = {name: getattr(saved, name) for name in kind.build_settings}
+        base = replace(base, **fixed) if settings else saved
     recipe = replace(base, **{"axes": axes_for(base, given.picture), **settings})
+    if parsed.ignore_spacing:
+        recipe = replace(recipe, size_unit=None)
     if parsed.unit and not parsed.spacing:
         raise ValueError("--unit goes with --spacing.")
     as_stored = given.picture.with_axes(recipe.axes)
     given = prepare(
         recipe, given, parsed.input, [1] if parsed.ignore_spacing else parsed.spacing, parsed.unit
     )
-    note(axes_note(given.picture, parsed.input, None if "axes" in settings else base))
+    for path in filter(None, (parsed.destination, parsed.labels)):
+        check_axes_fit(path, given.picture)
+    note(input_note(given.picture, parsed.input, None if "axes" in settings else base))
     note(recipe.advice())
 
     extras = [f"--{name.replace('_', '-')}" for name in _EXTRAS if getattr(parsed, name)]
@@ -146,6 +151,9 @@ def _check_outputs(recipe: Recipe, parsed: argparse.Namespace) -> None:
     for path in images:
         check_writable(path)
     for path in others:
+        suffix = SUFFIX if path is parsed.save_tree else ".csv"
+        if path.suffix.lower() != suffix:
+            raise ValueError(f"Cannot write {path}: its name must end in {suffix}.")
         check_destination(path)
     inputs = [
         parsed.input,

@@ -3,6 +3,8 @@
 import argparse
 import dataclasses
 import typing
+from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from .._recipe.base import Recipe
@@ -16,6 +18,13 @@ def number(text: str) -> float:
         return float(text)
 
 
+def _or_none(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """So that an option can clear what a recipe has set."""
+    return wraps(parse, ("__name__",), ())(
+        lambda text: None if text.lower() == "none" else parse(text)
+    )
+
+
 def positive(text: str) -> int:
     if (value := int(text)) < 1:
         raise ValueError(text)
@@ -25,7 +34,7 @@ def positive(text: str) -> int:
 class _Criterion(argparse.Action):
     def __call__(self, parser: Any, parsed: Any, words: Any, option: Any = None) -> None:
         try:
-            limits = [None if word.lower() == "none" else number(word) for word in words[1:]]
+            limits = list(map(_or_none(number), words[1:]))
         except ValueError:
             parser.error(f"{option} takes an attribute and two numbers, each of which may be none")
         setattr(parsed, self.dest, [*getattr(parsed, self.dest, ()), (words[0], *limits)])
@@ -43,7 +52,8 @@ def add_recipe_options(parser: argparse.ArgumentParser, recipe: type[Recipe]) ->
         elif field.metadata["parse"]:
             details = {"action": _Criterion, "nargs": 3, "metavar": ("ATTRIBUTE", "LOW", "HIGH")}
         elif kind is not bool:
-            details = {"type": number if kind is float else kind}
+            parse = number if kind is float else kind
+            details = {"type": _or_none(parse) if field.default is None else parse}
             if choices := field.metadata["choices"]:
                 text += f" One of {', '.join(choices)}."
             if field.default is not None:

@@ -23,11 +23,9 @@ def _partial(path: Path) -> Path:
 
 
 @contextmanager
-def atomic_folder(path: Path, replaces: Sequence[str]) -> Iterator[Path]:
-    """A folder that takes the place of `path`. An old one must hold one of the files `replaces`."""
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """A folder that takes the place of `path` if the block ends without an error."""
     check_destination(path, folder=True)
-    if path.exists() and not any((path / name).exists() for name in replaces):
-        raise FileExistsError(f"Cannot write {path}: something else is there already.")
     partial, old = _partial(path), _partial(path)
     try:
         yield partial

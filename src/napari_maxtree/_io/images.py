@@ -1,11 +1,15 @@
 """Read and write image files by their suffix."""
 
 import importlib
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from .atomic import PathLike, check_destination
+from .failures import reading
 from .picture import Picture
 
 # By suffix, longest first. Modules are imported on first use, since their libraries load slowly.
@@ -22,8 +26,9 @@ READERS = WRITERS | {
     **dict.fromkeys((".jpg", ".jpeg"), "jpeg"),
     **dict.fromkeys((".pgm", ".ppm", ".pnm"), "netpbm"),
     **dict.fromkeys((".nrrd", ".nhdr"), "nrrd"),
-    **dict.fromkeys((".mrc", ".mrcs", ".rec"), "mrc"),
+    **dict.fromkeys((".mrc", ".mrcs", ".rec", ".map"), "mrc"),
 }
+ZARR_FILES = ".zattrs", ".zgroup", ".zarray", "zarr.json"
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -33,11 +38,13 @@ def split_name(path: Path) -> tuple[str, str]:
 
 
 def is_store(path: Path) -> bool:
-    return split_name(path)[1].endswith(".zarr")
+    """A Zarr store, or a group or array inside one, such as a plate's image."""
+    return split_name(path)[1].endswith(".zarr") or any((path / n).is_file() for n in ZARR_FILES)
 
 
 def _format(path: Path, formats: dict[str, str], verb: str) -> ModuleType:
-    if (module := formats.get(split_name(path)[1])) is None:
+    suffix = ".zarr" if formats is READERS and is_store(path) else split_name(path)[1]
+    if (module := formats.get(suffix)) is None:
         raise ValueError(f"Cannot {verb} {path}: its name must end in one of {', '.join(formats)}.")
     return importlib.import_module(f".formats.{module}", __package__)
 
@@ -47,19 +54,23 @@ def read_image(path: PathLike) -> Picture:
     if not path.exists():
         raise FileNotFoundError(f"Cannot read {path}: there is no such file.")
     reader = _format(path, READERS, "read").read
-    try:
+    with reading(path):
         return reader(path)
-    except (MemoryError, PermissionError):
-        raise
-    except Exception as error:  # each library and codec has its own kinds
-        cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
-        raise ValueError(f"Cannot read {path}: it is damaged or no image ({cause}).") from error
 
 
 def check_writable(path: Path) -> None:
     """Fail before the work that a write would waste."""
     _format(path, WRITERS, "write")
     check_destination(path, folder=is_store(path))
+
+
+def check_axes_fit(path: Path, picture: Picture) -> None:
+    """Likewise, if the format has no place for the picture's axes."""
+    _format(path, WRITERS, "write").arranged(path, replace(picture, data=_stand_in(picture)))
+
+
+def _stand_in(picture: Picture) -> np.ndarray:
+    return np.broadcast_to(np.uint8(0), picture.shape)
 
 
 def write_image(

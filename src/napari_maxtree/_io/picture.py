@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._chunked import is_dask
 from .axes import SPACE, check_axes, with_space
-from .units import in_one_unit, is_length, is_time, unit_symbol
+from .units import convert, in_one_unit, is_length, is_time, unit_symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Picture:
     axes_are_guessed: bool = False
     guide: "Picture | None" = None  # a connectivity map
     nifti_affine: np.ndarray | None = None  # so that a result keeps its orientation in a scanner
+    origin: dict[str, float] = field(default_factory=dict)  # in pixels, by the axis's letter
+    remarks: tuple[str, ...] = ()  # what the user should know of how its file was read
 
     def __post_init__(self) -> None:
         check_axes(self.axes)
@@ -113,6 +115,15 @@ class Picture:
                 for a, own in enumerate(self.units)
             ),
         )
+
+    def in_unit(self, unit: str) -> "Picture":
+        """The same lengths, written in another unit."""
+        pairs = [
+            (convert(step, own, unit), unit) if is_length(own) else (step, own)
+            for step, own in zip(self.spacing, self.units, strict=True)
+        ]
+        spacing, units = zip(*pairs, strict=True)
+        return replace(self, spacing=spacing, units=units)
 
     def in_order(self, order: str, path: Any, keep_inner: bool = False) -> "Picture":
         """With the axes that a format knows, in its order. `keep_inner` pads any gaps in that."""

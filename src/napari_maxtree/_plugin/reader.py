@@ -9,11 +9,11 @@ import numpy as np
 from napari.utils.notifications import show_info
 
 from .._io.axes import AXIS_NAMES
-from .._io.images import read_image, split_name
+from .._io.images import ZARR_FILES, read_image, split_name
 from .._io.picture import Picture
 from .._io.treefile import SUFFIX, TreeFile, damaged, read_tree_file
 from .._io.units import unit_name
-from .._recipe.job import axes_note, saved_recipe
+from .._recipe.job import input_note, saved_recipe
 from .cache import CACHE_KEY, LayerCache
 from .layer_description import layer_options
 
@@ -31,7 +31,7 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerTuple]] | Non
 
 def store_of(path: Path) -> Path:
     """A Zarr store can be picked by its top metadata file, since dialogs pick files."""
-    return path.parent if path.name in (".zattrs", ".zgroup", "zarr.json") else path
+    return path.parent if path.name in ZARR_FILES else path
 
 
 def _listed(path: Any) -> list[Path]:
@@ -44,12 +44,12 @@ def read_layers(path: str | list[str]) -> list[LayerTuple]:
         if one.suffix.lower() == SUFFIX:
             content = read_tree_file(one)
             try:
-                layers.append(_layer_with_trees(content, one.stem))
+                layers += _layers_with_trees(content, one.stem)
             except Exception as error:  # napari, pint and pydantic each have their own kinds
                 raise damaged(one, error) from error
         else:
             picture = read_image(one)
-            if note := axes_note(picture, one.name):
+            if note := input_note(picture, one.name):
                 show_info(note)
             layers.append(picture_layer(picture, split_name(one)[0]))
     return layers
@@ -58,7 +58,7 @@ def read_layers(path: str | list[str]) -> list[LayerTuple]:
 def picture_layer(picture: Picture, name: str) -> LayerTuple:
     data = picture.data
     if isinstance(data, np.ndarray):
-        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+        data = _native(data)
     else:
         import dask.array  # slow, and every panel imports this module
 
@@ -70,6 +70,9 @@ def picture_layer(picture: Picture, name: str) -> LayerTuple:
         "scale": picture.spacing[shown],
         "units": [unit_name(unit) or "pixel" for unit in picture.units[shown]],
     }
+    if picture.origin:
+        steps = zip(picture.axes[shown], picture.spacing, strict=False)
+        options["translate"] = [picture.origin.get(letter, 0) * step for letter, step in steps]
     if not picture.axes_are_guessed:
         options["axis_labels"] = [AXIS_NAMES[letter] for letter in picture.axes[shown]]
     if picture.is_labels:
@@ -84,15 +87,38 @@ def picture_layer(picture: Picture, name: str) -> LayerTuple:
     return data, options | {"rgb": is_rgb}, "image"
 
 
-def _layer_with_trees(content: TreeFile, name: str) -> LayerTuple:
-    picture = content.planes.picture
-    data, plain, layer_type = picture_layer(picture, name)
-    options = {"name": name, **layer_options(content.layer or plain, data, layer_type)}
+def _layers_with_trees(content: TreeFile, name: str) -> list[LayerTuple]:
+    """The first layer holds the structures, as it does when several are filtered as channels."""
+    picture, layers = content.planes.picture, []
+    for part, described, own_name in _parts(content, name):
+        data, plain, layer_type = picture_layer(part, own_name)
+        options = {"name": own_name, **layer_options(described or plain, data, layer_type)}
+        layers.append((data, options, layer_type))
     cache, recipe = LayerCache(), saved_recipe(content)
     cache.remember(recipe)
     cache.axes = picture.axes
-    planes = replace(content.planes, picture=replace(picture, data=data))
+    planes = replace(content.planes, picture=replace(picture, data=_native(picture.data)))
     for plane, structure in zip(planes, content.structures, strict=True):
         if recipe.built(structure, plane):
             cache.adopt(recipe, plane, structure)
-    return data, {**options, "metadata": {CACHE_KEY: cache}}, layer_type
+    layers[0][1]["metadata"] = {CACHE_KEY: cache}
+    return layers
+
+
+def _parts(content: TreeFile, name: str) -> list[tuple[Picture, dict[str, Any], str]]:
+    """Each layer's picture, stored look and name. Channels that come last were separate layers."""
+    picture, looks = content.planes.picture, content.layer.get("channels")
+    if not (picture.axes.endswith("C") and (looks or not content.layer)):
+        return [(picture, content.layer, name)]
+    form = {key: getattr(picture, key)[:-1] for key in ("axes", "spacing", "units")}
+    channels = np.moveaxis(picture.data, -1, 0)
+    return [
+        (replace(picture, data=data.copy(), **form), look, f"{name} channel {number}")
+        for number, (data, look) in enumerate(
+            zip(channels, looks or [{}] * len(channels), strict=True)
+        )
+    ]
+
+
+def _native(data: np.ndarray) -> np.ndarray:
+    return data.astype(data.dtype.newbyteorder("="), copy=False)

@@ -14,6 +14,7 @@ from .._io.axes import check_axes
 from .._io.picture import Picture
 from .._io.planes import Plane, Planes
 from .._io.tables import Table
+from .._io.units import is_length, unit_symbol
 from .._tree import checks
 from .._tree.threads import Progress, in_turn, no_progress
 from .spectrum import Spectrum
@@ -45,7 +46,9 @@ class Recipe(ABC):
     )
 
     physical: bool = option(False, "Sizes are in the image's physical units, not in pixels.")
-
+    size_unit: str | None = option(
+        None, "The unit of physical sizes, such as um, to which an image's own is converted."
+    )
     labelled: bool = option(False, "The image holds labels, which the result keeps.")
 
     def __post_init__(self) -> None:
@@ -58,6 +61,10 @@ class Recipe(ABC):
         if self.axes is not None:
             object.__setattr__(self, "axes", self.axes.upper())
             check_axes(self.axes)
+        if self.size_unit is not None:
+            if not is_length(symbol := unit_symbol(self.size_unit)):
+                raise ValueError(f"size_unit must be a length such as um, not {self.size_unit!r}.")
+            object.__setattr__(self, "size_unit", symbol)
 
     @classmethod
     def help(cls, name: str) -> str:

@@ -17,8 +17,8 @@ from .._io.tables import Table, concatenate, with_leading, write_table
 from .._tree.threads import CancelledError, Progress, no_progress, thread_count, working_alone
 from . import stored
 from .base import Recipe
-from .job import axes_for, axes_note, prepare, process, read_input, wants_chunks, write_chunked
-from .ledger import Ledger, labels_name
+from .job import axes_for, input_note, prepare, process, read_input, wants_chunks, write_chunked
+from .ledger import Ledger, file_state, labels_name
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,13 @@ class Batch:
         return ["objects"] * self.objects + ["spectra"] * self.spectra
 
     @property
+    def extras(self) -> list[str]:
+        return ["labels"] * self.labels + self.tables
+
+    @property
     def job(self) -> list[Any]:
         """All that a file's results depend on, besides the file."""
-        return [stored.to_text(self.recipe), self.axes, self.labels, self.tables]
+        return [stored.to_text(self.recipe), self.axes]
 
 
 @dataclass
@@ -80,6 +84,7 @@ def run_batch(
     inputs = find_inputs(names, ledger)
     _check(batch, ledger)
     ledger.open()
+    ledger.follow_moves(inputs)
     suffixes = [batch.suffix or _output_suffix(path, batch.recipe) for path in inputs]
     workers = min(batch.workers or thread_count(), len(inputs))
     report, stop = Report(), threading.Event()
@@ -108,19 +113,12 @@ def run_batch(
             list(pool.map(attempt, inputs, ledger.name_outputs(inputs, suffixes)))
         finally:
             stop.set()
-    _write_tables(batch, ledger, report)
-    for name in ("labels", "objects.csv", "spectra.csv"):
-        if (
-            report.done
-            and not getattr(batch, name.removesuffix(".csv"))
-            and (batch.out / name).exists()
-        ):
-            tell(f"{batch.out / name} was not asked for, so it may not match the new results.")
+    _write_tables(batch, ledger, report, tell)
     return report
 
 
 def _check(batch: Batch, ledger: Ledger) -> None:
-    if (batch.labels or batch.tables) and not batch.recipe.measures:
+    if batch.extras and not batch.recipe.measures:
         raise ValueError(f"The {batch.recipe.kind} filter has no objects or spectra.")
     if batch.suffix is not None and batch.suffix not in WRITERS:
         raise ValueError(f"Cannot write {batch.suffix}. Choose from {', '.join(WRITERS)}.")
@@ -129,38 +127,48 @@ def _check(batch: Batch, ledger: Ledger) -> None:
             raise FileExistsError(f"{path} is not from a batch. Move it, or use another folder.")
 
 
-def _write_tables(batch: Batch, ledger: Ledger, report: Report) -> None:
-    """With the rows of every file in the folder that was done this way, in earlier runs too."""
+def _write_tables(
+    batch: Batch, ledger: Ledger, report: Report, tell: Callable[[str], None]
+) -> None:
+    """With the rows of every file done with this recipe, in earlier runs too."""
     failed = {str(path.resolve()) for path in report.failed}
-    entries = {
-        Path(entry["input"]): entry
+    results = [
+        entry
         for name, entry in ledger.entries.items()
-        if entry.get("job") == batch.job
-        and entry["input"] not in failed
-        and (batch.out / name).exists()
-    }
-    uses = Counter(path.name for path in entries)
+        if "job" in entry and entry["input"] not in failed and (batch.out / name).exists()
+    ]
+    alike = [entry for entry in results if entry["job"] == batch.job]
     for table in batch.tables:
+        entries = {Path(entry["input"]): entry for entry in alike if table in entry}
+        uses = Counter(path.name for path in entries)
         rows = [
             with_leading(
-                {key: np.array(column) for key, column in entry[table].items()},
+                {key: np.array(column, object) for key, column in entry[table].items()},
                 {"file": path.name if uses[path.name] == 1 else str(path)},
             )
             for path, entry in sorted(entries.items())
         ]
         ledger.record(f"{table}.csv")
         write_table(batch.out / f"{table}.csv", concatenate(rows) or {"file": []})
+        if left_out := len({entry["input"] for entry in results}) - len(entries):
+            tell(
+                f"{table}.csv leaves out {left_out} of the folder's results, made with another "
+                "recipe or with no such table."
+            )
+    for name in ("labels", "objects.csv", "spectra.csv"):
+        unasked = name.removesuffix(".csv") not in batch.extras
+        if report.done and unasked and (batch.out / name).exists():
+            tell(f"{batch.out / name} was not asked for, so it may not match the new results.")
+    if batch.recipe.physical and len(units := {entry["unit"] or "none" for entry in alike}) > 1:
+        tell(
+            f"The files' units differ ({', '.join(sorted(units))}), and so does what the limits "
+            'mean. Give the recipe a "size_unit".'
+        )
 
 
 def _output_suffix(path: Path, recipe: Recipe) -> str:
     suffix = split_name(path)[1]
     return suffix if suffix in WRITERS and (suffix != ".png" or recipe.kind != "width") else ".tif"
-
-
-def _state(path: Path) -> list[int]:
-    """What changes when a file, or any file of a store, does."""
-    files = [one.stat() for one in (path.rglob("*") if path.is_dir() else [path]) if path.exists()]
-    return [sum(one.st_size for one in files), max((one.st_mtime_ns for one in files), default=0)]
 
 
 def _one_file(
@@ -174,12 +182,15 @@ def _one_file(
     """Returns False if the file was done already."""
     output, labels = batch.out / name, batch.out / labels_name(name)
     guide = getattr(batch.recipe, "connectivity_map", None)
-    finished = {"job": batch.job, "state": [_state(path), guide and _state(Path(guide))]}
-    entry, is_there = (
-        ledger.entries.get(name, {}),
-        output.exists() and (labels.exists() or not batch.labels),
-    )
-    if is_there and all(entry.get(key) == value for key, value in finished.items()):
+    finished: dict[str, Any] = {
+        "job": batch.job,
+        "state": [file_state(path), guide and file_state(Path(guide))],
+    }
+    entry = ledger.entries.get(name, {})
+    is_current = output.exists() and all(entry.get(key) == finished[key] for key in finished)
+    extras = [one for one in entry.get("extras", []) if is_current]
+    extras = [one for one in extras if one != "labels" or labels.exists()]
+    if is_current and set(batch.extras) <= set(extras):
         return False
 
     given = read_input(path)
@@ -187,11 +198,13 @@ def _one_file(
     given = prepare(recipe, given, path)
     renamed = f"The result of {path} is {name}." * (split_name(output)[0] != split_name(path)[0])
     for note in filter(
-        None, (axes_note(given.picture, path, None if batch.axes else batch.recipe), renamed)
+        None, (input_note(given.picture, path, None if batch.axes else batch.recipe), renamed)
     ):
         tell(note)
-    claim: dict[str, Any] = {"input": str(path.resolve()), "labels": batch.labels}
-    if not (batch.labels or batch.tables) and wants_chunks(recipe, given.picture, output):
+    claim: dict[str, Any] = {**ledger.place_of(path), "labels": batch.labels}
+    finished |= {table: entry[table] for table in extras if table != "labels"}
+    finished |= {"extras": sorted({*extras, *batch.extras}), "unit": given.picture.space_unit}
+    if not batch.extras and wants_chunks(recipe, given.picture, output):
         ledger.record(name, **claim)
         write_chunked(recipe, given.picture, output, progress)
     else:
@@ -203,7 +216,7 @@ def _one_file(
             labels.parent.mkdir(exist_ok=True)
             write_image(labels, outcome.labels, stored.to_text(recipe))
         found = {"objects": outcome.objects, "spectra": outcome.spectrum}
-        claim |= {table: _plain(found[table] or {}) for table in batch.tables}
+        finished |= {table: _plain(found[table] or {}) for table in batch.tables}
     ledger.record(name, **claim, **finished)
     return True
 

@@ -106,6 +106,16 @@ class ColourRecipe(Recipe):
             return np.concatenate([result, plane.values.take([-1], axis)], axis, dtype=result.dtype)
         return result
 
+    def advice(self) -> str:
+        if self.patch_size and self.attribute == "area" and not self.physical:
+            patch = self.patch_size ** (3 if "Z" in (self.axes or "") else 2)
+            if (self.low or 0) > patch / 4:
+                return (
+                    f"A patch has only {patch:,} pixels, so structures this large are cut up. "
+                    "Use larger patches, or the exact graph."
+                )
+        return ""
+
     def summary(self) -> str:
         words = [describe_limits(self.attribute, self.low, self.high)]
         words += [] if self.keep_fraction is None else [f"top {100 * self.keep_fraction:g} %"]

@@ -78,15 +78,27 @@ def axes_for(recipe: Recipe, picture: Picture) -> str | None:
     if wanted is None:
         return None
     if len(wanted) == len(stated):
-        pairs = zip(stated, wanted, strict=True)
-        if picture.axes_are_guessed or all(a == b or a == "Z" for a, b in pairs):
+        pairs = list(zip(stated, wanted, strict=True))
+        if picture.axes_are_guessed:
             return wanted
+        if all(a in (b, "Z") for a, b in pairs):  # z stays z, with its step
+            return "".join("P" if (a, b) == ("Z", "T") else b for a, b in pairs)
     return (
         stated.replace("Z", "P") if "P" in wanted and "Z" not in wanted and "Z" in stated else None
     )
 
 
-def axes_note(picture: Picture, name: Any, recipe: Recipe | None = None) -> str:
+def input_note(picture: Picture, name: Any, recipe: Recipe | None = None) -> str:
+    """All that was assumed or left out in reading a file."""
+    remarks = list(picture.remarks)
+    if picture.space_unit and not all(picture.units[axis] for axis in picture.space_axes):
+        remarks.append(f"lacks the pixel's size along an axis; taking 1 {picture.space_unit}")
+    return " ".join(
+        [*(f"{name} {text}." for text in remarks), _axes_note(picture, name, recipe)]
+    ).strip()
+
+
+def _axes_note(picture: Picture, name: Any, recipe: Recipe | None) -> str:
     """A warning if the axes are a guess, or are not those that `recipe` was tuned on."""
     if picture.axes_are_guessed:
         return (
@@ -120,6 +132,8 @@ def prepare(
         picture = picture.with_spacing(checks.spacing(steps, len(picture.space_axes)), unit)
     elif recipe.physical and not picture.is_calibrated:
         raise ValueError(f"{name} has no pixel size, so sizes cannot be in physical units.")
+    if recipe.physical and recipe.size_unit:
+        picture = picture.in_unit(recipe.size_unit)
     recipe.check_fits(picture)
     return replace(given, picture=picture)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import shutil
 import unicodedata
 from collections.abc import Sequence
@@ -19,6 +20,12 @@ def _folded(name: str) -> str:
 
 def labels_name(name: str) -> str:
     return f"labels/{name}" + ".tif" * name.endswith(".png")  # PNG has too few values for labels
+
+
+def file_state(path: Path) -> list[int]:
+    """What changes when a file, or any file of a store, does."""
+    files = [one.stat() for one in (path.rglob("*") if path.is_dir() else [path]) if path.exists()]
+    return [sum(one.st_size for one in files), max((one.st_mtime_ns for one in files), default=0)]
 
 
 class Ledger:
@@ -43,6 +50,28 @@ class Ledger:
     def made(self, path: Path) -> bool:
         """Whether a file is the output of an earlier run."""
         return path.name in self.entries and path.parent.resolve() == self._out.resolve()
+
+    def follow_moves(self, inputs: Sequence[Path]) -> None:
+        """An input that was moved, or copied along with this folder, keeps its result."""
+        known = {entry.get("input") for entry in self.entries.values()}
+        current = {path.resolve() for path in inputs}
+        new = {path for path in current if str(path) not in known and path.exists()}
+        by_state = {(path.name, *file_state(path)): path for path in sorted(new)}
+        for name, entry in list(self.entries.items()):
+            if "input" not in entry or (old := Path(entry["input"])) in current:
+                continue
+            found: Path | None = (self._out / entry.get("relative", "")).resolve()
+            if found not in new and not old.exists():
+                found = by_state.get((old.name, *entry.get("state", [()])[0]))
+            if found is not None and found in new:
+                self.record(name, **entry | self.place_of(found))
+
+    def place_of(self, path: Path) -> dict[str, str]:
+        try:
+            relative = os.path.relpath(path.resolve(), self._out.resolve())
+        except ValueError:  # on another drive
+            relative = ""
+        return {"input": str(path.resolve()), "relative": relative}
 
     def name_outputs(self, inputs: Sequence[Path], suffixes: Sequence[str]) -> list[str]:
         """A name for each input's result that no other input, and no file of the user's, has."""

@@ -33,7 +33,8 @@ def apply_recipe(
     image : array
         A Dask array is filtered chunk by chunk, and gives a Dask array.
     spacing : sequence of float, optional
-        The pixel's size along each axis of space.
+        The pixel's size along each axis of space, in the recipe's ``size_unit``. A recipe in
+        physical units needs it.
     connectivity_map : array, optional
         The pixels of the map that the recipe names. A boolean one joins at every grey level.
 
@@ -45,6 +46,8 @@ def apply_recipe(
     settings = (
         stored.from_dict(dict(recipe)) if isinstance(recipe, Mapping) else stored.read(recipe)
     )
+    if settings.physical and spacing is None:
+        raise ValueError("The recipe's sizes are in physical units, so give the pixel's spacing.")
     data: Any = image if hasattr(image, "dtype") else np.asarray(image)
     axes = settings.axes or guess_axes(data.shape, [""] * len(data.shape))[0]
     picture = replace(Picture.uncalibrated(data, axes), is_labels=settings.labelled)

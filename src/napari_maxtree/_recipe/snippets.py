@@ -23,7 +23,7 @@ def as_python(recipe: Recipe, picture: Picture, image: str, guide: str | None) -
     """`image` and `guide` are expressions for the arrays."""
     settings = {"version": stored.VERSION, "filter": recipe.kind, **_changed(recipe)}
     arguments = ["recipe", "image"]
-    if any(step != 1 for step in picture.space_spacing):
+    if recipe.physical or any(step != 1 for step in picture.space_spacing):
         arguments.append(f"spacing={picture.space_spacing!r}")
     if guide:
         arguments.append(f"connectivity_map={guide}")

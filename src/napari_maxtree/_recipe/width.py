@@ -76,9 +76,7 @@ class WidthRecipe(Recipe):
         if self.connectivity is not None:
             super().check_fits(picture)
         if "S" in picture.axes:
-            raise ValueError(
-                "Widths need a mask or a grey image. Pick one of this image's colours."
-            )
+            raise ValueError("Widths need a mask or a grey image. Split the colours and use one.")
         applicable(self.attribute, len(picture.space_axes))
 
     def build_key(self, picture: Picture) -> Hashable:

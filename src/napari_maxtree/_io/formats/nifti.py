@@ -3,6 +3,7 @@
 import gzip
 import math
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
@@ -18,10 +19,21 @@ _TIMES = {"s": "sec", "ms": "msec", "µs": "usec"}
 
 
 def read(path: Path) -> Picture:
-    image = nibabel.load(path, mmap=False)
-    if not isinstance(image, nibabel.Nifti1Image) or len(image.shape) > 5:
-        raise ValueError("it is no single-file NIfTI image of up to five axes")
-    scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)  # type: ignore[attr-defined]
+    """From a stream, since nibabel changes the case of a name's suffix before it opens it."""
+    with gzip.open(path) if path.name.lower().endswith(".gz") else path.open("rb") as file:
+        start = file.read(nibabel.Nifti2Header.sizeof_hdr)
+        file.seek(0)
+        for kind in (nibabel.Nifti1Image, nibabel.Nifti2Image):
+            if kind.header_class.may_contain_header(start):
+                files = kind.make_file_map({"image": file})
+                return _picture(kind.from_file_map(files, mmap=False), path)
+    raise ValueError("it has no NIfTI header")
+
+
+def _picture(image: Any, path: Path) -> Picture:
+    if len(image.shape) > 5:
+        raise ValueError("it has more than five axes")
+    scaled = (image.dataobj.slope, image.dataobj.inter) != (1, 0)
     itemsize = image.get_data_dtype().itemsize
     checks.memory(math.prod(image.shape) * (2 * itemsize + 8 * scaled), f"Opening {path.name}")
     data = np.asarray(image.dataobj).T
@@ -39,8 +51,12 @@ def read(path: Path) -> Picture:
     return Picture(data, axes, tuple(spacing), tuple(units), nifti_affine=image.affine)
 
 
+def arranged(path: Path, picture: Picture) -> Picture:
+    return picture.in_order("CTZYX", path, keep_inner=True)
+
+
 def write(path: Path, picture: Picture, recipe: str | None) -> None:
-    picture = picture.in_order("CTZYX", path, keep_inner=True)
+    picture = arranged(path, picture)
     data = np.asarray(picture.data).T
     data = data.astype(
         {"bool": "u1", "float16": "f4"}.get(data.dtype.name, data.dtype.name), copy=False

@@ -1,6 +1,7 @@
 """OME-Zarr. Versions 0.1 to 0.5 are read lazily at their finest level, and 0.4 is written."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from ..atomic import atomic_folder
 from ..axes import AXIS_NAMES, SPACE, guess_axes
 from ..picture import Picture, calibrated
 from ..units import is_length, unit_name, unit_symbol
+from .zarr_arrays import LazyArray
 
 _STORED_SIDE = 128
+_OUR_KEY = "napari-maxtree"
 
 
 def read(path: Path) -> Picture:
@@ -21,32 +24,41 @@ def read(path: Path) -> Picture:
     if isinstance(node, zarr.Array):
         names = getattr(node.metadata, "dimension_names", None) or [""] * node.ndim
         axes, guessed = guess_axes(node.shape, names)
-        return calibrated(node, axes, [(1, "")] * node.ndim, guessed)
+        return calibrated(LazyArray(node, path), axes, [(1, "")] * node.ndim, guessed)
     if "multiscales" not in _attributes(node) and "0" in node:  # the first series of bioformats2raw
         node = node["0"]
     if "multiscales" not in _attributes(node):
-        raise ValueError("it has no multiscales metadata; for a plate, name one of its images")
+        raise ValueError(
+            "it has no multiscales metadata; for a plate, name an image inside it, such as A/1/0"
+        )
     pyramid = _attributes(node)["multiscales"][0]
     finest = pyramid["datasets"][0]
-    data = node[finest["path"]]
+    data = LazyArray(node[finest["path"]], path)
     described = [{"name": a} if isinstance(a, str) else a for a in pyramid.get("axes", "tczyx")]
-    steps = np.ones(data.ndim)
+    steps, shift = np.ones(data.ndim), np.zeros(data.ndim)
     for owner in (finest, pyramid):
         for change in owner.get("coordinateTransformations") or ():
-            steps *= change["scale"] if change["type"] == "scale" else 1
+            steps *= change.get("scale", 1)
+            shift = shift * change.get("scale", 1) + change.get("translation", 0)
     labels = [a["type"] if a.get("type") in ("time", "channel") else a["name"] for a in described]
     axes, guessed = guess_axes(data.shape, labels)
     units = [unit_symbol(axis.get("unit")) for axis in described]
-    return calibrated(data, axes, list(zip(steps, units, strict=True)), guessed)
+    picture = calibrated(data, axes, list(zip(steps, units, strict=True)), guessed)
+    placed = zip(axes, shift.tolist(), steps.tolist(), strict=True)
+    return replace(picture, origin={a: at / step for a, at, step in placed if at and step > 0})
 
 
 def _attributes(group: Any) -> dict[str, Any]:
     return dict(group.attrs.get("ome", group.attrs))
 
 
+def arranged(path: Path, picture: Picture) -> Picture:
+    return picture.in_order("TCZYX", path)
+
+
 def write(path: Path, picture: Picture, recipe: str | None, **compute: Any) -> None:
     """A Dask array is computed with the given options, straight into the store."""
-    picture = picture.in_order("TCZYX", path)
+    picture = arranged(path, picture)
     data = picture.data
     if not isinstance(data, da.Array):
         data = np.asarray(data)
@@ -59,15 +71,16 @@ def write(path: Path, picture: Picture, recipe: str | None, **compute: Any) -> N
         _STORED_SIDE if data.ndim > 2 and side % _STORED_SIDE == 0 else side
         for side in data.chunksize
     ]
-    scale = [{"type": "scale", "scale": list(picture.spacing)}]
     pyramid = {
         "version": "0.4",
         "axes": [
             _axis(letter, unit) for letter, unit in zip(picture.axes, picture.units, strict=True)
         ],
-        "datasets": [{"path": "0", "coordinateTransformations": scale}],
+        "datasets": [{"path": "0", "coordinateTransformations": _transformations(picture)}],
     }
-    with atomic_folder(path, replaces=(".zgroup", "zarr.json")) as folder:
+    if path.exists() and not _is_ours(path):
+        raise FileExistsError(f"Cannot write {path}: something else is there already.")
+    with atomic_folder(path) as folder:
         group: Any = zarr.open_group(folder.resolve(), mode="w", zarr_format=2)
         target = group.create_array(
             "0", shape=data.shape, chunks=tuple(stored), dtype=data.dtype.name,
@@ -76,8 +89,22 @@ def write(path: Path, picture: Picture, recipe: str | None, **compute: Any) -> N
         )  # fmt: skip
         da.store(data, target, lock=False, compute=False).compute(**compute)
         group.attrs["multiscales"] = [pyramid]
-        if recipe:
-            group.attrs["napari-maxtree"] = json.loads(recipe)
+        group.attrs[_OUR_KEY] = json.loads(recipe or "{}")
+
+
+def _is_ours(path: Path) -> bool:
+    """Only a store that we wrote is replaced: another may hold far more than one image."""
+    try:
+        return _OUR_KEY in json.loads((path / ".zattrs").read_bytes())
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def _transformations(picture: Picture) -> list[dict[str, Any]]:
+    steps = zip(picture.axes, picture.spacing, strict=True)
+    shift = [float(f"{picture.origin.get(letter, 0) * step:.15g}") for letter, step in steps]
+    scale = {"type": "scale", "scale": list(picture.spacing)}
+    return [scale, {"type": "translation", "translation": shift}] if any(shift) else [scale]
 
 
 def _axis(letter: str, unit: str) -> dict[str, str]:

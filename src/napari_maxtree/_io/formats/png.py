@@ -33,16 +33,24 @@ def as_picture(data: np.ndarray, palette: bool) -> Picture:
     return Picture.uncalibrated(data, "YXS"[: data.ndim])
 
 
-def write(path: Path, picture: Picture, recipe: str | None) -> None:
-    data = np.asarray(picture.data)
-    coloured = picture.axes[-1] in "SC" and data.ndim == 3 and data.shape[-1] <= 4
-    if not (data.ndim == 2 or coloured) or data.dtype.name not in ("bool", "uint8", "uint16"):
+def arranged(path: Path, picture: Picture) -> Picture:
+    """Colours go last."""
+    axes, shape = picture.axes, picture.shape
+    if len(axes) == 3 and axes[0] == "S" and shape[0] <= 4:
+        picture = picture.in_order("YXC", path)
+    coloured = len(axes) == 3 and picture.axes[-1] in "SC" and picture.shape[-1] <= 4
+    if not (len(axes) == 2 or coloured) or picture.dtype.name not in ("bool", "uint8", "uint16"):
         raise ValueError(
-            f"Cannot write {path}: PNG holds one grey or colour plane of 8 or 16 bits, and this "
-            f"image is {data.dtype.name} with axes {picture.axes}. Use .tif instead."
+            f"Cannot write {path}: PNG holds one grey or colour plane of 1, 8 or 16 bits, and "
+            f"this image has axes {axes} and type {picture.dtype.name}. Use .tif instead."
         )
+    return picture
+
+
+def write(path: Path, picture: Picture, recipe: str | None) -> None:
+    data = np.asarray(arranged(path, picture).data)
     with atomic_file(path) as file:
-        if coloured and data.dtype.itemsize == 2:
+        if data.ndim == 3 and data.dtype.itemsize == 2:
             file.write(imagecodecs.png_encode(np.ascontiguousarray(data, np.uint16)))
         else:
             notes = PngImagePlugin.PngInfo()

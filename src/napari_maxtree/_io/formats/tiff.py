@@ -1,8 +1,10 @@
 """TIFF: plain, ImageJ, OME and BigTIFF."""
 
 import logging
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -17,21 +19,52 @@ from ..picture import Picture, calibrated
 from ..units import convert, is_length, unit_symbol
 
 Calibration = dict[str, tuple[float, str]]  # the step and unit of each axis that has them
+_CALIBRATION_KEY = "napari-maxtree-calibration"  # for what neither ImageJ nor OME can hold
 
 
 def read(path: Path) -> Picture:
     with _errors_raised(), tifffile.TiffFile(path) as tiff:
-        series = tiff.series[0]
-        checks.memory(series.nbytes, f"Opening {path.name}")
-        data, labels = series.asarray(), series.axes
-        calibration = _calibration(tiff)
-        palette = series.keyframe.colormap
-        if palette is not None and not (tiff.is_imagej or tiff.is_ome):  # there it is only a look
-            colours = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8).T
-            is_grey = (colours == colours[:, :1]).all()
-            data, labels = (colours[data, 0], labels) if is_grey else (colours[data], labels + "S")
+        first, remarks = tiff.series[0], []
+        # Planes that were appended one by one are each a series.
+        alike = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in tiff.series)
+        chosen = tiff.series if alike and not tiff.is_ome else [first]
+        checks.memory(first.nbytes * len(chosen), f"Opening {path.name}")
+        data = np.empty((len(chosen), *first.shape), first.dtype)
+        for series, part in zip(chosen, data, strict=True):
+            _check_whole(series)
+            series.asarray(out=part)
+        data, labels = (data, "Q" + first.axes) if len(chosen) > 1 else (data[0], first.axes)
+        if len(chosen) < len(tiff.series):
+            remarks.append(f"holds {len(tiff.series)} images, and only the first is read")
+
+        calibration, page = _calibration(tiff), first.keyframe
+        if page.colormap is not None and not (tiff.is_imagej or tiff.is_ome):  # there only a look
+            data, labels = _with_palette(data, labels, page.colormap)
+        elif page.photometric == tifffile.PHOTOMETRIC.SEPARATED:
+            labels = labels.replace("S", "C")  # inks, not red, green and blue
+        # tifffile marks every mask that it writes this way.
+        elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not (
+            tiff.is_shaped and data.dtype == bool
+        ):
+            remarks.append("stores white as 0, so what looks dark in it counts as bright")
     axes, guessed = guess_axes(data.shape, labels)
-    return calibrated(data, axes, [calibration.get(letter, (1, "")) for letter in axes], guessed)
+    steps = [calibration.get(letter, (1, "")) for letter in axes]
+    return replace(calibrated(data, axes, steps, guessed), remarks=tuple(remarks))
+
+
+def _check_whole(series: Any) -> None:
+    """A JPEG decoder fills in what is missing with grey."""
+    if series.keyframe.compression != tifffile.COMPRESSION.NONE:
+        for page in filter(None, series.pages):
+            ends = map(operator.add, page.dataoffsets, page.databytecounts)
+            if max(ends, default=0) > page.parent.filehandle.size:
+                raise ValueError("it is cut short")
+
+
+def _with_palette(data: np.ndarray, labels: str, palette: np.ndarray) -> tuple[np.ndarray, str]:
+    colours = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8).T
+    is_grey = (colours == colours[:, :1]).all()
+    return (colours[data, 0], labels) if is_grey else (colours[data], labels + "S")
 
 
 @contextmanager
@@ -67,6 +100,9 @@ def _calibration(tiff: tifffile.TiffFile) -> Calibration:
             if key in given
         }
 
+    if own := (tiff.shaped_metadata or [{}])[0].get(_CALIBRATION_KEY):
+        return {letter: (float(step), unit_symbol(unit)) for letter, (step, unit) in own.items()}
+
     tags = tiff.pages.first.tags
     imagej = tiff.imagej_metadata or {}
     # Inches are a printer's resolution, not a calibration.
@@ -90,9 +126,22 @@ def _calibration(tiff: tifffile.TiffFile) -> Calibration:
     return calibration
 
 
+def arranged(path: Path, picture: Picture) -> Picture:
+    """A hyperstack has one order of axes. OME takes any that ends in y and x."""
+    axes = picture.axes if "Z" in picture.axes else picture.axes.replace("P", "Z", 1)
+    if len(set(axes)) < len(axes) or not set("YX") <= set(axes) <= set("TZCYX"):
+        return picture
+    if picture.dtype.name in _IMAGEJ_DTYPES and not _is_named_ome(path):
+        return picture.in_order("TZCYX", path)
+    return picture if axes.endswith("YX") else picture.in_order("TCZYX", path)
+
+
+def _is_named_ome(path: Path) -> bool:
+    return path.name.lower().endswith((".ome.tif", ".ome.tiff"))
+
+
 def write(path: Path, picture: Picture, recipe: str | None) -> None:
-    if path.name.lower().endswith((".ome.tif", ".ome.tiff")) and picture.axes[-1] == "C":
-        picture = picture.in_order("TCZYX", path)
+    picture, named_ome = arranged(path, picture), _is_named_ome(path)
     data = np.asarray(picture.data)
     data = data.astype(data.dtype.name, copy=False)
     axes = _stored_axes(picture.axes, data.shape)
@@ -100,7 +149,6 @@ def write(path: Path, picture: Picture, recipe: str | None) -> None:
     colour = {"photometric": "rgb" if axes[-1] == "S" and data.shape[-1] > 2 else "minisblack"}
     if axes[-1] == "S":
         colour["planarconfig"] = "contig"
-    named_ome = path.name.lower().endswith((".ome.tif", ".ome.tiff"))
     standard = len(set(axes)) == len(axes) and axes.removesuffix("S").endswith("YX")
     standard &= "Q" not in axes
 
@@ -114,11 +162,13 @@ def write(path: Path, picture: Picture, recipe: str | None) -> None:
             f"{picture.axes}. Use .tif instead."
         )
     else:
-        options = {"ome": False, "metadata": {"axes": axes, "napari-maxtree": recipe}}
+        metadata = {"axes": axes, "napari-maxtree": recipe, _CALIBRATION_KEY: calibration}
+        options = {"ome": False, "metadata": metadata}
     with atomic_file(path) as file:
         tifffile.imwrite(file, data, **colour, **options)  # type: ignore[arg-type]
 
 
+_IMAGEJ_DTYPES = {"uint8", "uint16", "float32"}
 _OME_DTYPES = {"bool", "int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64"}
 
 
@@ -135,7 +185,7 @@ def _fits_imagej(data: np.ndarray, axes: str) -> bool:
     in_order = axes == "".join(letter for letter in "TZCYXS" if letter in axes)
     if axes[-1] == "S":
         return in_order and data.dtype == np.uint8 and data.shape[-1] == 3
-    return in_order and data.dtype.name in ("uint8", "uint16", "float32")
+    return in_order and data.dtype.name in _IMAGEJ_DTYPES
 
 
 def _imagej_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:
@@ -144,6 +194,8 @@ def _imagej_options(axes: str, calibration: Calibration, recipe: str | None) -> 
         metadata["unit"] = {"µm": "micron"}.get(unit, _ascii(unit))
     if "Z" in axes:
         metadata["spacing"] = calibration["Z"][0]
+        if unit and not calibration["Z"][1]:
+            metadata["zunit"] = "pixel"
     if calibration.get("T", (1, ""))[1]:
         metadata["finterval"], time_unit = calibration["T"]
         metadata["tunit"] = {"s": "sec"}.get(time_unit, _ascii(time_unit))

@@ -10,7 +10,7 @@ from napari.layers._source import layer_source
 from ..._io.images import read_image
 from ..._io.picture import Picture
 from ..._recipe.base import Recipe
-from ..._recipe.job import axes_note
+from ..._recipe.job import input_note
 from ..follower import real_viewer
 from ..reader import picture_layer, store_of
 from ..widgets.activity import Activity
@@ -54,7 +54,7 @@ class OpenCalibratedPanel(Container):
                 else "no pixel size"
             )
             self.activity.say(
-                f"Opened as {picture.axes}, with {pixel}. {axes_note(picture, path.name)}"
+                f"Opened as {picture.axes}, with {pixel}. {input_note(picture, path.name)}"
             )
 
         self.activity.submit(path, lambda _: read_image(path).with_axes(axes), deliver)

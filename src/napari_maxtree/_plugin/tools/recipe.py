@@ -48,6 +48,12 @@ class RecipeTool(Fold):
         name = getattr(recipe, "connectivity_map", None)
         if name and name not in panel.viewer.layers:
             raise ValueError(f"Loaded {path.name}, but there is no layer {name} for its map.")
+        unit = panel.whole_source().picture.space_unit
+        if recipe.physical and recipe.size_unit not in (None, unit):
+            raise ValueError(
+                f"Loaded {path.name}, but its sizes are in {recipe.size_unit}, and are now taken "
+                f"as {unit or 'steps of the scale'}. Correct the limits."
+            )
         return f"Loaded {path.name}."
 
     def _guide(self, recipe: Any) -> Any:
