@@ -73,8 +73,35 @@ def test_several_layers_come_back_as_several(viewer, colour, settle, noise, tmp_
     builds.clear()
     viewer.layers.clear()
     viewer.open(tmp_path / "a.maxtree", plugin="napari-maxtree")
-    assert np.array_equal(settle(colour, run=True).data, expected)
+    assert [(x.colormap.name, x.data.shape) for x in viewer.layers] == [
+        ("green", first.shape),
+        ("magenta", first.shape),
+    ]
+    viewer.layers.select_all()
+    settle(colour, run=True)
+    results = colour.results.layers(viewer).values()
+    assert np.array_equal(np.stack([r.data for r in results], -1), expected)
     assert not builds
+
+
+def test_selecting_other_channels_leaves_the_result_alone(viewer, colour, settle, noise):
+    channels = viewer.add_image(noise(3, 20, 30), channel_axis=0)
+    viewer.layers.selection = channels
+    settle(colour, run=True)
+    results = {layer: layer.data for layer in colour.results.layers(viewer).values()}
+    viewer.layers.selection = channels[:1]
+    assert "no channel axis" in colour.status.value
+    viewer.layers.selection = channels[:2]
+    assert colour.status.value.startswith("Press Run")
+    settle(colour, run=True)
+    assert len(viewer.layers) == 3 + 3 + 2
+    assert all(layer.data is data for layer, data in results.items())
+
+
+def test_limit_beyond_a_patch_is_pointed_out(viewer, colour):
+    viewer.add_image(TISSUE)
+    colour.mode.value, colour.patch_size.value, colour.low.value = "patches", 16, 300
+    assert "only 256 pixels" in colour.status.value
 
 
 def test_unsuitable_layers_are_explained(viewer, colour, noise):
@@ -144,7 +171,7 @@ def test_split_by_width_thresholds_only_a_grey_image(viewer, dock, settle, noise
 def test_split_by_width_takes_dark_masks_and_refuses_colour(viewer, dock, settle):
     viewer.add_image(TISSUE)
     panel = dock("Split by width")
-    assert "Pick one" in panel.status.value
+    assert "Split the colours" in panel.status.value
     viewer.layers.clear()
     viewer.add_image(~neuron().image)
     panel.dark.value = True

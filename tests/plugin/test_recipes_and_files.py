@@ -90,7 +90,8 @@ def test_recipe_python_and_command_reproduce_the_panel(viewer, dock, settle, cho
         layer.save(f"layer-{number}.tif")
     if os.name != "nt":
         assert main(shlex.split(QApplication.clipboard().text())[1:]) == 0
-        assert np.array_equal(tifffile.imread("filtered.tif"), expected)
+        hyperstack = np.moveaxis(expected, -1, -3) if len(results) > 1 else expected
+        assert np.array_equal(tifffile.imread("filtered.tif"), hyperstack)
 
     choose("recipe.json")
     saved = panel.recipe()

@@ -237,3 +237,37 @@ def test_the_pointers_readout_is_not_clipped(viewer, panel, settle, qtbot, pyram
     needed = pointer.readout.native.sizeHint().height()
     assert needed > 100
     qtbot.waitUntil(lambda: pointer.native.height() > pointer.body.native.height() > needed)
+
+
+def test_spectrum_leaves_a_tuned_filter_alone(viewer, dock, panel, settle, noise):
+    other, source = viewer.add_image(noise(9, 9)), viewer.add_image(noise(40, 40))
+    panel.low.value, panel.high.value, panel.k.value = 3, 60, 12
+    result = settle(panel, run=True)
+    tuned, pixels = panel.recipe(), result.data
+    spectrum = dock("Pattern spectrum")
+    settle(spectrum, run=True)
+    for layer in (other, source):
+        viewer.layers.selection.active = layer
+    settle(panel)
+    assert panel.recipe() == tuned
+    assert np.array_equal(result.data, pixels)
+    assert "x0.001" not in spectrum.plot.item.getAxis("left").labelString()
+
+
+def test_panels_are_tabs_and_leave_the_window_its_height(viewer, dock, qtbot):
+    viewer.window.resize(1366, 700)
+    panels = []
+    for name in ("Attribute filter", "Tree explorer", "Pattern spectrum"):
+        panels.append(dock(name))
+        qtbot.wait(50)
+    window = panels[0].native.window()
+    assert len(window.tabifiedDockWidgets(panels[0].native.parent())) == 2
+    assert not panels[-1].native.visibleRegion().isEmpty()
+    assert window.height() <= 700
+
+
+def test_folded_settings_that_carry_over_are_named(viewer, panel, noise):
+    viewer.add_image(noise(20, 20))
+    panel.more_criteria.add.native.click()
+    viewer.add_image(noise(30, 30))
+    assert "“More criteria” apply too" in panel.status.value

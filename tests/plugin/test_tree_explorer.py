@@ -100,3 +100,13 @@ def test_other_panels_and_its_own_outline_do_not_unseat_it(viewer, explorer, pan
     explorer.select_node(1)
     viewer.layers.selection.active = explorer.outline.layer
     assert explorer.follower.layer is panel.follower.layer is source
+
+
+def test_first_line_in_a_new_shapes_layer_is_drawn(viewer, explorer, settle):
+    viewer.add_image(np.repeat(PROFILE, 3, axis=0))
+    explorer.region.value = "shape"
+    settle(explorer, run=True)
+    assert "Add a Shapes layer" in explorer.status.value
+    viewer.add_shapes().add_lines([[1, 0], [1, 15]])
+    settle(explorer)
+    assert "All 8 nodes" in explorer.status.value

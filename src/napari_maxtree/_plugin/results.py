@@ -1,7 +1,7 @@
 """The layers that show a panel's results, each updated in place."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,12 +48,17 @@ class _Shown:
 class Results:
     """The live result layers of one source. The viewer owns them; the user may delete them."""
 
-    def __init__(self, kept: "Results | None" = None) -> None:
+    def __init__(self, sources: Sequence[Any], kept: "Results | None" = None) -> None:
         self.live = kept is not None
+        self.recipe: Recipe | None = None  # the last that was applied
+        self._sources = [weakref.ref(layer) for layer in sources]
         self._kept = kept  # the results before these, which must not show through
         self._shown: dict[str, _Shown] = {}
         self._runner = Runner()
         self._finished = False
+
+    def are_of(self, sources: Sequence[Any]) -> bool:
+        return [layer() for layer in self._sources] == list(sources)
 
     def layers(self, viewer: Any) -> dict[str, Any]:
         found = {role: shown.layer() for role, shown in self._shown.items()}
@@ -64,12 +69,12 @@ class Results:
             if role not in roles:
                 remove_quietly(viewer, layer)
 
-    def keep(self, viewer: Any) -> "Results":
+    def keep(self, viewer: Any, sources: Sequence[Any]) -> "Results":
         """Hand these layers over to the user, and return the results that follow them."""
         self._finished, self._kept = True, None
         for layer in self.layers(viewer).values():
             self._set_editable(layer)
-        return Results(self)
+        return Results(sources, self)
 
     def show(
         self, viewer: Any, origin: Any, source: Source, recipe: Recipe, output: Output, data: Any

@@ -76,6 +76,7 @@ def tree_file(source: Source, recipe: Recipe, progress: Progress) -> TreeFile:
     structures = [
         source.cache.structure(recipe, plane, own) for plane, own in in_turn(planes, progress)
     ]
-    return TreeFile(
-        planes, structures, stored.to_dict(recipe), {} if source.channels else describe(source)
+    look = (
+        {"channels": list(map(describe, source.channels))} if source.channels else describe(source)
     )
+    return TreeFile(planes, structures, stored.to_dict(recipe), look)

@@ -111,6 +111,12 @@ class AttributeFilterPanel(LivePanel):
         self.pointer.forget()
         self.beyond_memory.offer_if_needed()
 
+    def _before_run(self, recipe: AttributeRecipe) -> str:
+        """Settings carry over from the last image, and these are folded away."""
+        folded = "“More criteria”" * bool(recipe.also), "“Connections”" * recipe.is_mapped
+        names = " and ".join(filter(None, folded))
+        return super()._before_run(recipe) + f" The settings under {names} apply too." * bool(names)
+
     def _leave(self) -> None:
         self.pointer.active.value = False
         super()._leave()

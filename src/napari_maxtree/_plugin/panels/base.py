@@ -10,10 +10,12 @@ from psygnal import Signal
 
 from ..._io.picture import Picture
 from ..._io.planes import Plane
+from ..._io.units import is_length
 from ..._recipe.base import Recipe
 from ..._tree.threads import Progress
 from ..cache import cache_of, own_cache
 from ..channels import as_channels
+from ..docking import share_dock
 from ..follower import Follower, real_viewer
 from ..ranges import Scales
 from ..source import Source, read_source
@@ -82,6 +84,10 @@ class LayerPanel(Container):
     def _stop(self) -> None:
         """Cancel was pressed."""
 
+    def _last_recipe(self, source: Source) -> Recipe | None:
+        """The settings to come back to on this layer."""
+        return source.cache.recipes.get(self.recipe_type.kind)
+
     def _wants_channels(self) -> bool:
         return False
 
@@ -127,6 +133,7 @@ class LayerPanel(Container):
         docked = self.native.parent() is not None
         if docked and not self._docked:
             self.follower.start()
+            share_dock(self.native)
         elif self._docked and not docked:
             self._leave()
         self._docked = docked
@@ -168,7 +175,7 @@ class LayerPanel(Container):
         with self.quietly():
             if source := self.read_layer(new_layer=True):
                 source.cache.doubt()  # nobody was watching it
-                if recipe := source.cache.recipes.get(self.recipe_type.kind):
+                if recipe := self._last_recipe(source):
                     self.show_recipe(recipe)
             self._source_changed()
         self._refresh(asked=False)
@@ -239,6 +246,8 @@ class LayerPanel(Container):
         try:
             settings = {"axes": self.axes.value, "connectivity": self.connectivity.value}
             settings["labelled"] = self.source.picture.is_labels
+            if self.physical.value and is_length(unit := self.source.picture.space_unit):
+                settings["size_unit"] = unit
             recipe = self.recipe_type(**settings, **self._settings())
             recipe.check_fits(self.whole_source().picture)
         except (ValueError, TypeError) as error:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -73,9 +74,12 @@ class ColourFilterPanel(LivePanel):
         self.levels = LogSlider("high", label="Levels", tooltip=describe("levels"))
         self.levels.set_span(Span(2, 256, whole=True))
         self.patch_size = SpinBox(
-            label="Patch size", min=0, max=4096, step=16, tooltip=describe("patch_size")
+            label="Patch size",
+            min=0,
+            max=4096,
+            step=16,
+            tooltip=describe("patch_size") + " 0 picks a side that suits the image.",
         )
-        self.patch_size.native.setSpecialValueText("automatic")
         self.patch_size.native.setKeyboardTracking(False)
         self.shared_threshold = CheckBox(
             text="One threshold for all patches", tooltip=describe("shared_threshold")
@@ -162,9 +166,10 @@ class ColourFilterPanel(LivePanel):
             getattr(self, name).value = getattr(recipe, name)
         if recipe.keep_fraction is not None or (recipe.low, recipe.high) != (None, None):
             self._criterion.set(recipe.attribute, recipe.low, recipe.high)
-        if self._patch_size() != recipe.patch_size:
-            self.mode.value = "patches" if recipe.patch_size else "exact"
-            self.patch_size.value = recipe.patch_size or 0
+        with suppress(ValueError):  # a layer with no channels, as the status will say
+            if self._patch_size() != recipe.patch_size:
+                self.mode.value = "patches" if recipe.patch_size else "exact"
+                self.patch_size.value = recipe.patch_size or 0
 
     # Preview
 

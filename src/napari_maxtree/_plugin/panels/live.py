@@ -8,6 +8,7 @@ from typing import Any
 from magicgui.widgets import PushButton, Widget
 from psygnal import Signal
 
+from ..._recipe.base import Recipe
 from ..._tree.threads import Progress, in_turn
 from ..cache import own_cache, trim
 from ..plane_stack import Filtering, PlaneStack, SliceFiltering
@@ -53,13 +54,25 @@ class LivePanel(LayerPanel):
 
     @property
     def results(self) -> Results | None:
-        """They live in the layer's cache, so that a reopened panel finds them."""
+        """They live in the layer's cache, so that a reopened panel finds them.
+
+        Those of another set of channels are left as they are.
+        """
         cache = own_cache(self.follower.layer) if self.follower.layer is not None else None
-        return cache.results.get(type(self)) if cache else None
+        results = cache.results.get(type(self)) if cache else None
+        return results if results and results.are_of(self.follower.layers) else None
+
+    def _last_recipe(self, source: Source) -> Recipe | None:
+        """Its own, even if another panel has since applied one of the same kind."""
+        return (self.results and self.results.recipe) or super()._last_recipe(source)
 
     def _start(self) -> None:
         if self.source is not None:
-            self.source.cache.results.setdefault(type(self), Results()).live = True
+            known, layers = self.source.cache.results, self.follower.layers
+            if self.results is None:
+                other = known.get(type(self))
+                known[type(self)] = other.keep(self.viewer, layers) if other else Results(layers)
+            known[type(self)].live = True
             self._refilter()
 
     def _stop(self) -> None:
@@ -91,7 +104,7 @@ class LivePanel(LayerPanel):
                 or (self.source.in_memory and self._is_lazy())
             ):
                 self._refilter(whole=self.source.in_memory)
-            self.source.cache.results[type(self)] = results.keep(self.viewer)
+            self.source.cache.results[type(self)] = results.keep(self.viewer, self.follower.layers)
             self._refilter()
 
     def _slices_first(self, source: Source, recipe: Any) -> tuple[int, ...] | None:
@@ -111,6 +124,7 @@ class LivePanel(LayerPanel):
             return
         source = self.whole_source()
         if source.previews is None:
+            results.recipe = recipe
             source.cache.remember(recipe)
         if source.picture.is_labels and not layers[0].visible:
             source.cache.doubt()  # undo on a hidden layer fires no event at all

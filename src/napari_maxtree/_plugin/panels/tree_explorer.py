@@ -160,6 +160,7 @@ class TreeExplorerPanel(LayerPanel):
     def _region(self, plane: Plane) -> Region:
         where = self.whole_source(), self.follower.layer, plane, self.viewer
         if self.region.value == "shape":
+            self.viewer.layers.events.inserted.connect(self._layer_added)
             for shapes in (layer for layer in self.viewer.layers if isinstance(layer, Shapes)):
                 shapes.events.data.connect(self._redraw)
             return drawn_shape(*where)
@@ -167,6 +168,10 @@ class TreeExplorerPanel(LayerPanel):
             self._view = self._view or in_view(*where)
             return self._view
         return whole_plane(plane)
+
+    def _layer_added(self, event: Any) -> None:
+        if isinstance(event.value, Shapes):
+            self._redraw()
 
     def _shown_recipe(self) -> Any:
         recipe = self.recipe()

@@ -1,5 +1,6 @@
 """Turn what passes into a Labels layer with a table of features."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,10 @@ class ObjectsTool(Fold):
                 with panel.follower.pause():
                     insert_quietly(panel.viewer, layer)
             self.export.enabled = True
-            panel.say(f"{count:,} object{'s' * (count != 1)}. {recipe.objects_advice(labels)}")
+            where = f" in all {math.prod(planes.grid)} planes" * (math.prod(planes.grid) > 1)
+            panel.say(
+                f"{count:,} object{'s' * (count != 1)}{where}. {recipe.objects_advice(labels)}"
+            )
 
         panel.submit("objects", work, deliver)
 

@@ -22,8 +22,6 @@ class Plot(Container):
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.item = self.canvas.getPlotItem()
         self.item.hideButtons()
-        for side in ("left", "bottom"):
-            self.item.getAxis(side).enableAutoSIPrefix(False)
         self.native.layout().addWidget(self.canvas)
         viewer.events.theme.connect(self._apply_theme)
         self._apply_theme()
@@ -33,6 +31,7 @@ class Plot(Container):
         self.ink = theme.text.as_hex()
         self.canvas.setBackground(theme.background.as_hex())
         for side in ("left", "bottom"):
+            self.item.getAxis(side).enableAutoSIPrefix(False)
             self.item.getAxis(side).setPen(self.ink)
             self.item.getAxis(side).setTextPen(self.ink)
 
