@@ -1,6 +1,7 @@
 import json
 
 import imagecodecs
+import nibabel
 import numpy as np
 import pytest
 import skimage
@@ -82,7 +83,10 @@ def test_dtype_is_kept(dtype):
         ("stack.tif out.tif --axes ZYX --labels labels.png", "Use .tif"),
         ("coins.tif out.tif --save-tree a.tree", "must end in .maxtree"),
         ("coins.tif out.tif --table a.xlsx", "must end in .csv"),
-        ("coins.tif out.tif --size-unit s", "must be a length"),
+        ("coins.tif out.tif --physical --size-unit s", "must be a length"),
+        ("coins.tif out.tif --size-unit um", "set physical too"),
+        ("coins.tif out.tif --connectivity-map out.tif", "no such file"),
+        ("coins.tif stack.tif --connectivity-map stack.tif", "is the input"),
         ("coins.tif out.tif --axes TYX", "give 2 letters"),
         ("coins.tif out.tif --k -1", "not negative"),
         ("coins.tif out.tif --high 2", "above high"),
@@ -145,10 +149,54 @@ def test_none_clears_a_recipes_limit(tmp_path):
     assert np.array_equal(tifffile.imread("out.tif"), mt.area_opening(COINS, 9))
 
 
-def test_tree_file_with_no_settings_repeats_its_own():
+def test_tree_files_settings_act_as_a_recipe():
     main(["filter", "coins.tif", "a.tif", "--low", "9", "--k", "5", "--save-tree", "a.maxtree"])
-    assert main(["filter", "a.maxtree", "b.tif"]) == 0
-    assert np.array_equal(tifffile.imread("b.tif"), mt.attribute_filter(COINS, "area", 9, k=5))
+    assert main(["filter", "a.maxtree", "b.tif", "--low", "20"]) == 0
+    assert np.array_equal(tifffile.imread("b.tif"), mt.attribute_filter(COINS, "area", 20, k=5))
+
+
+def test_nifti_stays_in_place_through_another_unit_and_a_tree_file():
+    affine = np.array([[0, -2.0, 0, 5], [1, 0, 0, -7], [0, 0, 3, 11], [0, 0, 0, 1]])
+    image = nibabel.Nifti1Image(STACK, affine)
+    image.header.set_xyzt_units("mm")
+    image.to_filename("in.nii")
+    assert main(["filter", "in.nii", "a.nii", "--save-tree", "a.maxtree"]) == 0
+    assert main(["filter", "a.maxtree", "b.nii", "--physical", "--size-unit", "um"]) == 0
+    written = nibabel.load("b.nii")
+    assert written.header.get_xyzt_units()[0] == "micron"
+    for form in (written.get_sform(), written.get_qform()):
+        assert np.allclose(form[:3], 1000 * affine[:3], atol=1e-3)
+
+
+def test_map_and_labels_line_up_by_their_axes():
+    data = np.stack([STACK[:2], STACK[2:4]])
+    tifffile.imwrite("in.ome.tif", data, metadata={"axes": "CZYX"})
+    assert main(["filter", "in.ome.tif", "map.tif", "--labels", "labels.tif"]) == 0
+    assert read_image("map.tif").axes == read_image("labels.tif").axes == "ZCYX"
+    options = "--low", "5", "--connectivity-map", "map.tif"
+    assert main(["filter", "in.ome.tif", "out.ome.tif", *options]) == 0
+    assert np.array_equal(tifffile.imread("out.ome.tif"), [mt.area_opening(c, 5) for c in data])
+
+
+def test_ome_image_in_several_files_is_one_input(tmp_path, capsys):
+    planes = "".join(
+        f'<TiffData FirstC="{c}" PlaneCount="1"><UUID FileName="m{c}.ome.tif">urn:uuid:{c}</UUID>'
+        "</TiffData>"
+        for c in (0, 1)
+    )
+    for c in (0, 1):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{c}"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint16" '
+            'DimensionOrder="XYCZT" SizeX="30" SizeY="20" SizeC="2" SizeZ="1" SizeT="1">'
+            f"{planes}</Pixels></Image></OME>"
+        )
+        tifffile.imwrite(f"m{c}.ome.tif", STACK[c], description=xml, metadata=None, ome=False)
+    assert main(["filter", "m0.ome.tif", "m1.ome.tif", "--low", "5"]) == 1
+    assert np.array_equal(read_image("m0.ome.tif").data, STACK[:2])
+    (tmp_path / "r.json").write_text("{}")
+    assert main(["batch", "r.json", "m*.tif", "--out", "out"]) == 0
+    assert capsys.readouterr().out.startswith("1 done")
 
 
 def test_missing_z_step_is_pointed_out(capsys):

@@ -181,7 +181,12 @@ def test_nifti_keeps_its_orientation(tmp_path):
     assert np.array_equal(after.dataobj, before.dataobj)
 
 
-@pytest.mark.parametrize("make", [Path.mkdir, zarr.open_group, ome_zarr_05])
+def ours_with_labels(path):
+    write_image(path, Picture.uncalibrated(GREY, "YX"))
+    zarr.open_group(path).create_group("labels")
+
+
+@pytest.mark.parametrize("make", [Path.mkdir, zarr.open_group, ome_zarr_05, ours_with_labels])
 def test_store_replaces_only_one_of_ours(tmp_path, make):
     make(tmp_path / "a.zarr")
     with pytest.raises(FileExistsError):
@@ -196,15 +201,19 @@ def test_store_replaces_only_one_of_ours(tmp_path, make):
         {"compressors": zarr.codecs.BloscCodec()},
         {"compressors": zarr.codecs.ZstdCodec()},
         {"compressors": zarr.codecs.BloscCodec(), "shards": VOLUME.shape},
+        {
+            "shards": {"shape": VOLUME.shape, "index_location": "start"},
+            "compressors": zarr.codecs.BloscCodec(),
+        },
     ],
-    ids=["blosc 2", "raw", "blosc 3", "zstd", "sharded"],
+    ids=["blosc 2", "raw", "blosc 3", "zstd", "sharded", "index first"],
 )
 def test_cut_chunk_is_named(tmp_path, options):
     path = tmp_path / "a.zarr"
     zarr.create_array(path, data=VOLUME, chunks=VOLUME.shape, **options)
     assert np.array_equal(read_image(path).data, VOLUME)
     (chunk,) = (one for one in path.rglob("*0") if one.is_file())
-    for size in (chunk.stat().st_size // 2, 3):
+    for size in (chunk.stat().st_size // 2, 3, 0):
         chunk.write_bytes(chunk.read_bytes()[:size])
         with pytest.raises(ValueError, match=r"a\.zarr: it is damaged"):
             np.asarray(read_image(path).data)
@@ -257,6 +266,18 @@ def test_appended_planes_are_a_stack_and_other_series_are_told_of(tmp_path):
     assert (picture.axes_are_guessed, picture.remarks) == (True, ())
     tifffile.imwrite(tmp_path / "a.tif", GREY, append=True)
     assert "holds 6 images" in read_image(tmp_path / "a.tif").remarks[0]
+
+
+def test_thumbnail_is_passed_over(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        tiff.write(GREY[::4, ::4], subfiletype=1)
+        tiff.write(GREY)
+    assert np.array_equal(read_image(tmp_path / "a.tif").data, GREY)
+
+
+def test_png_never_makes_opacity_of_a_channel(tmp_path):
+    with pytest.raises(ValueError, match=r"Use \.tif"):
+        write_image(tmp_path / "a.png", Picture.uncalibrated(COLOUR[..., :2], "YXC"))
 
 
 def test_unusual_tiff_colours(tmp_path):

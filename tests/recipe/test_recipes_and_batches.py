@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 
 import napari_maxtree as mt
 from napari_maxtree._cli import main
@@ -234,3 +235,18 @@ def test_2d_recipe_on_a_stack_is_pointed_out(capsys):
         put("a.tif", np.stack([IMAGE] * 5), imagej=True, metadata={"axes": "ZYX"}), "--out", "out"
     )
     assert "made on axes YX" in capsys.readouterr().err
+
+
+def test_rows_of_an_input_that_is_gone_are_pointed_out(capsys):
+    batch(put("a.tif"), "--out", "out", "--objects")
+    Path("a.tif").rename("control.tif")
+    batch("control.tif", "--out", "out", "--objects")
+    assert "inputs that are gone" in capsys.readouterr().err
+
+
+def test_plates_images_are_named_by_their_wells():
+    for well in ("A/1", "B/1"):
+        zarr.create_array(f"plate.zarr/{well}/0", data=IMAGE)
+    assert batch("plate.zarr/*/*/0", "--out", "out") == 0
+    names = sorted(path.name for path in Path("out").glob("*.tif"))
+    assert names == ["plate_A_1_0.tif", "plate_B_1_0.tif"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._io.atomic import check_destination, check_distinct
-from .._io.images import check_axes_fit, check_writable, read_image, write_image
+from .._io.images import check_axes_fit, check_writable, files_of, read_image, write_image
 from .._io.picture import stack_channels
 from .._io.tables import row_count, write_table
 from .._io.treefile import SUFFIX, TreeFile, write_tree_file
@@ -91,20 +91,17 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
     if not isinstance(base, kind):
         raise ValueError(f"{parsed.recipe} is a recipe for: napari-maxtree {base.command}")
     settings = given_settings(parsed, kind)
-    recipe = replace(base, **settings)
-    _check_outputs(recipe, parsed)
+    _check_outputs(parsed)
 
     given = read_input(parsed.input)
     if parsed.channel:
-        given = Input(
-            stack_channels(
-                [given.picture, *map(read_image, parsed.channel)], [parsed.input, *parsed.channel]
-            )
-        )
+        others = [read_image(path).laid_like(given.picture) for path in parsed.channel]
+        given = Input(stack_channels([given.picture, *others], [parsed.input, *parsed.channel]))
     if given.saved and not parsed.recipe and isinstance(saved := saved_recipe(given.saved), kind):
-        fixed = {name: getattr(saved, name) for name in kind.build_settings}
-        base = replace(base, **fixed) if settings else saved
+        base = saved
     recipe = replace(base, **{"axes": axes_for(base, given.picture), **settings})
+    if map_name := getattr(recipe, "connectivity_map", None):
+        check_distinct(files_of(Path(map_name)), _outputs(parsed))
     if parsed.ignore_spacing:
         recipe = replace(recipe, size_unit=None)
     if parsed.unit and not parsed.spacing:
@@ -145,23 +142,20 @@ def run(kind: type[Recipe], parsed: argparse.Namespace) -> None:
     _write(recipe, given, outcome, parsed)
 
 
-def _check_outputs(recipe: Recipe, parsed: argparse.Namespace) -> None:
-    images = [path for path in (parsed.destination, parsed.labels) if path]
-    others = [path for path in (parsed.table, parsed.spectrum, parsed.save_tree) if path]
-    for path in images:
+def _outputs(parsed: argparse.Namespace) -> list[Path]:
+    return [path for name in ("destination", *_EXTRAS) if (path := getattr(parsed, name))]
+
+
+def _check_outputs(parsed: argparse.Namespace) -> None:
+    sources = [file for path in (parsed.input, *parsed.channel) for file in files_of(path)]
+    check_distinct([*sources, parsed.recipe], _outputs(parsed))
+    for path in filter(None, (parsed.destination, parsed.labels)):
         check_writable(path)
-    for path in others:
+    for path in filter(None, (parsed.table, parsed.spectrum, parsed.save_tree)):
         suffix = SUFFIX if path is parsed.save_tree else ".csv"
         if path.suffix.lower() != suffix:
             raise ValueError(f"Cannot write {path}: its name must end in {suffix}.")
         check_destination(path)
-    inputs = [
-        parsed.input,
-        parsed.recipe,
-        getattr(recipe, "connectivity_map", None),
-        *parsed.channel,
-    ]
-    check_distinct(inputs, images + others)
 
 
 def _write(recipe: Recipe, given: Input, outcome: Outcome, parsed: argparse.Namespace) -> None:

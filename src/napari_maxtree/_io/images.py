@@ -1,6 +1,7 @@
 """Read and write image files by their suffix."""
 
 import importlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
@@ -58,19 +59,27 @@ def read_image(path: PathLike) -> Picture:
         return reader(path)
 
 
+def files_of(path: Path) -> list[Path]:
+    """The path, and any other files that hold the same image's pixels."""
+    with suppress(Exception):  # reading it will say what is wrong
+        if find := getattr(_format(path, READERS, "read"), "companions", None):
+            others = [one for one in find(path) if one.is_file() and not one.samefile(path)]
+            return [path, *others]
+    return [path]
+
+
 def check_writable(path: Path) -> None:
     """Fail before the work that a write would waste."""
-    _format(path, WRITERS, "write")
+    module = _format(path, WRITERS, "write")
     check_destination(path, folder=is_store(path))
+    if is_store(path):
+        module.check_replaceable(path)
 
 
 def check_axes_fit(path: Path, picture: Picture) -> None:
     """Likewise, if the format has no place for the picture's axes."""
-    _format(path, WRITERS, "write").arranged(path, replace(picture, data=_stand_in(picture)))
-
-
-def _stand_in(picture: Picture) -> np.ndarray:
-    return np.broadcast_to(np.uint8(0), picture.shape)
+    stand_in = np.broadcast_to(np.uint8(0), picture.shape)  # loads nothing
+    _format(path, WRITERS, "write").arranged(path, replace(picture, data=stand_in))
 
 
 def write_image(

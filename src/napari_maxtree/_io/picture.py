@@ -123,7 +123,18 @@ class Picture:
             for step, own in zip(self.spacing, self.units, strict=True)
         ]
         spacing, units = zip(*pairs, strict=True)
-        return replace(self, spacing=spacing, units=units)
+        affine = self.nifti_affine
+        if affine is not None and is_length(self.space_unit):
+            affine = np.diag([*[convert(1, self.space_unit, unit)] * 3, 1]) @ affine
+        return replace(self, spacing=spacing, units=units, nifti_affine=affine)
+
+    def laid_like(self, other: "Picture") -> "Picture":
+        """In the other's order of axes, if both files name the same ones."""
+        stated = not (self.axes_are_guessed or other.axes_are_guessed)
+        own, wanted = (one.axes.replace("P", "Z") for one in (self, other))
+        if stated and own != wanted and sorted(set(own)) == sorted(own) == sorted(wanted):
+            return self.in_order(wanted.replace("S", "C"), "")
+        return self
 
     def in_order(self, order: str, path: Any, keep_inner: bool = False) -> "Picture":
         """With the axes that a format knows, in its order. `keep_inner` pads any gaps in that."""

@@ -1,10 +1,10 @@
 """The .maxtree format: an image, its calibration, the tree of each plane, and settings.
 
-docs/maxtree-format.md specifies it. Whatever a release wrote must stay readable.
+docs/reference/maxtree-format.md specifies it. Whatever a release wrote must stay readable.
 """
 
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,8 @@ def write_tree_file(path: PathLike, content: TreeFile) -> None:
         "spacing": picture.spacing,
         "units": picture.units,
         "labels": picture.is_labels,
+        "origin": picture.origin,
+        "nifti_affine": None if picture.nifti_affine is None else picture.nifti_affine.tolist(),
         "plane_axes": content.planes.joint,
         "planes": entries,
         "recipe": content.recipe,
@@ -102,6 +104,7 @@ def _content(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TreeFile:
     require(isinstance(header["layer"], dict), "the layer's description is not an object")
     spacing = checks.spacing(header["spacing"], image.ndim)
     picture = Picture(image, header["axes"], spacing, tuple(units), bool(header["labels"]))
+    picture = _placed(picture, header)
     coloured = header["planes"][0]["kind"] == "graph"
     channels = [picture.channel_axis] if coloured else []
     planes = Planes(picture, tuple(sorted([*picture.space_axes, *channels])))
@@ -123,6 +126,15 @@ def _content(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> TreeFile:
                 structures.unpack(entry, own, values != 0 if picture.is_labels else values)
             )
     return TreeFile(planes, trees, header["recipe"], header["layer"])
+
+
+def _placed(picture: Picture, header: dict[str, Any]) -> Picture:
+    origin = {letter: float(at) for letter, at in header.get("origin", {}).items()}
+    require(np.isfinite(list(origin.values())).all(), "the origin is not finite")
+    if (affine := header.get("nifti_affine")) is not None:
+        affine = np.array(affine, float)
+        require(affine.shape == (4, 4) and np.isfinite(affine).all(), "a bad NIfTI affine")
+    return replace(picture, origin=origin, nifti_affine=affine)
 
 
 def save(tree_or_graph: Tree | Graph, path: PathLike) -> None:

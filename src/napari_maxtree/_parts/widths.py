@@ -33,8 +33,8 @@ def shapes_in(image: Any, labels: bool) -> np.ndarray:
     inside = array.view(np.uint8) != 0 if array.dtype == bool else array != 0
     if array.dtype != bool and not (array[inside] == array.flat[np.argmax(inside)]).all():
         raise ValueError(
-            "This is a grey image, not a mask: it has more than two values. Threshold it first, "
-            "or say that it holds labels."
+            "This is a grey image, not a mask: it has several values besides 0. Threshold it "
+            "first, or say that it holds labels."
         )
     return np.ascontiguousarray(inside).view(np.uint8)
 

@@ -34,7 +34,6 @@ class Recipe(ABC):
     command: ClassVar[str]
     measures: ClassVar[bool] = True  # whether it has objects and spectra
     storable: ClassVar[bool] = True  # whether .maxtree files hold its structures
-    build_settings: ClassVar[tuple[str, ...]] = ()  # those that a stored structure fixes
 
     axes: str | None = option(
         None,
@@ -62,6 +61,8 @@ class Recipe(ABC):
             object.__setattr__(self, "axes", self.axes.upper())
             check_axes(self.axes)
         if self.size_unit is not None:
+            if not self.physical:
+                raise ValueError("size_unit is the unit of physical sizes, so set physical too.")
             if not is_length(symbol := unit_symbol(self.size_unit)):
                 raise ValueError(f"size_unit must be a length such as um, not {self.size_unit!r}.")
             object.__setattr__(self, "size_unit", symbol)

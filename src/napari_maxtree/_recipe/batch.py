@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._io.images import READERS, WRITERS, is_store, split_name, write_image
+from .._io.images import READERS, WRITERS, files_of, is_store, split_name, write_image
 from .._io.tables import Table, concatenate, with_leading, write_table
 from .._tree.threads import CancelledError, Progress, no_progress, thread_count, working_alone
 from . import stored
 from .base import Recipe
 from .job import axes_for, input_note, prepare, process, read_input, wants_chunks, write_chunked
-from .ledger import Ledger, file_state, labels_name
+from .ledger import Ledger, file_state, labels_name, stem_of
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,10 @@ def find_inputs(names: Sequence[Any], ledger: Ledger) -> list[Path]:
         found += sorted(fresh) if listed or (path.is_dir() and not is_store(path)) else [path]
     if not found:
         raise ValueError(f"There are no images in {', '.join(map(str, names))}.")
-    return list({path.resolve(): path for path in reversed(found)}.values())[::-1]
+    images: dict[frozenset[Path], Path] = {}  # once each, even if named twice or made of several
+    for path in found:
+        images.setdefault(frozenset(one.resolve() for one in files_of(path)), path)
+    return list(images.values())
 
 
 def run_batch(
@@ -150,6 +153,11 @@ def _write_tables(
         ]
         ledger.record(f"{table}.csv")
         write_table(batch.out / f"{table}.csv", concatenate(rows) or {"file": []})
+        if gone := [path for path in entries if not path.exists()]:
+            tell(
+                f"{table}.csv includes {len(gone)} of earlier runs' inputs that are gone, such as "
+                f"{gone[0]}. Delete their results to leave them out."
+            )
         if left_out := len({entry["input"] for entry in results}) - len(entries):
             tell(
                 f"{table}.csv leaves out {left_out} of the folder's results, made with another "
@@ -196,7 +204,7 @@ def _one_file(
     given = read_input(path)
     recipe = replace(batch.recipe, axes=batch.axes or axes_for(batch.recipe, given.picture))
     given = prepare(recipe, given, path)
-    renamed = f"The result of {path} is {name}." * (split_name(output)[0] != split_name(path)[0])
+    renamed = f"The result of {path} is {name}." * (split_name(output)[0] != stem_of(path))
     for note in filter(
         None, (input_note(given.picture, path, None if batch.axes else batch.recipe), renamed)
     ):

@@ -24,7 +24,6 @@ class ColourRecipe(Recipe):
     kind: ClassVar[str] = "colour"
     command: ClassVar[str] = "colour"
     measures: ClassVar[bool] = False
-    build_settings = ("connectivity", "dark", "variant", "levels", "space", "patch_size")
 
     dark: bool = option(False, "Filter dark objects on a bright ground, not bright ones.")
     attribute: str = option("area", "What is measured on each structure.", GRAPH_ATTRIBUTES)

@@ -46,7 +46,6 @@ class AttributeRecipe(Recipe):
 
     kind: ClassVar[str] = "attribute"
     command: ClassVar[str] = "filter"
-    build_settings = ("connectivity", "dark", "join", "cut")
 
     dark: bool = option(False, "Filter dark objects on a bright ground, not bright ones.")
     attribute: str = option("area", "What is measured on each structure.", ATTRIBUTES)

@@ -12,6 +12,7 @@ from .._io.picture import Picture
 from .._io.planes import Index, Plane
 from .._io.tables import Table, concatenate, with_leading
 from .._io.treefile import SUFFIX, TreeFile, read_tree_file
+from .._io.units import is_length
 from .._tree import checks
 from .._tree.threads import Progress, no_progress
 from . import stored
@@ -126,13 +127,18 @@ def prepare(
         raise ValueError(f"{name} holds {picture.dtype} values, and labels are whole numbers.")
     picture = replace(picture, is_labels=picture.is_labels or recipe.labelled)
     if map_name := getattr(recipe, "connectivity_map", None):
-        picture = picture.with_guide(read_image(map_name).data, map_name)
+        picture = picture.with_guide(read_image(map_name).laid_like(given.picture).data, map_name)
     if spacing is not None:
         steps = spacing[0] if len(spacing) == 1 else spacing
-        picture = picture.with_spacing(checks.spacing(steps, len(picture.space_axes)), unit)
+        picture = picture.with_spacing(
+            checks.spacing(steps, len(picture.space_axes)),
+            unit or (None if picture.space_unit else recipe.size_unit),
+        )
     elif recipe.physical and not picture.is_calibrated:
         raise ValueError(f"{name} has no pixel size, so sizes cannot be in physical units.")
-    if recipe.physical and recipe.size_unit:
+    if recipe.size_unit:
+        if not is_length(picture.space_unit):
+            raise ValueError(f"{name} has no unit of length to convert to {recipe.size_unit}.")
         picture = picture.in_unit(recipe.size_unit)
     recipe.check_fits(picture)
     return replace(given, picture=picture)

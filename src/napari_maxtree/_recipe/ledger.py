@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._io.atomic import atomic_file
-from .._io.images import split_name
+from .._io.images import files_of, split_name
 
 
 def _folded(name: str) -> str:
@@ -22,9 +22,19 @@ def labels_name(name: str) -> str:
     return f"labels/{name}" + ".tif" * name.endswith(".png")  # PNG has too few values for labels
 
 
+def stem_of(path: Path) -> str:
+    """An image inside a store is named by its whole way there, such as plate_A_1_0."""
+    path = path.absolute()
+    for store in path.parents:
+        if split_name(store)[1].endswith(".zarr") and not split_name(path)[1]:
+            return "_".join([split_name(store)[0], *path.relative_to(store).parts])
+    return split_name(path)[0]
+
+
 def file_state(path: Path) -> list[int]:
     """What changes when a file, or any file of a store, does."""
-    files = [one.stat() for one in (path.rglob("*") if path.is_dir() else [path]) if path.exists()]
+    parts = path.rglob("*") if path.is_dir() else files_of(path)
+    files = [one.stat() for one in parts if one.exists()]
     return [sum(one.st_size for one in files), max((one.st_mtime_ns for one in files), default=0)]
 
 
@@ -91,7 +101,7 @@ class Ledger:
 
         names = []
         for path, suffix in zip(inputs, suffixes, strict=True):
-            source, stem = str(path.resolve()), split_name(path)[0]
+            source, stem = str(path.resolve()), stem_of(path)
             digest = hashlib.sha256(source.encode(errors="replace")).hexdigest()
             stems = stem, f"{path.resolve().parent.name}_{stem}", f"{stem}_{digest[:8]}", digest
             choices = sorted(

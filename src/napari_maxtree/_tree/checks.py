@@ -133,9 +133,7 @@ def limits(low: Any, high: Any) -> tuple[float | None, float | None]:
 def non_negative(name: str, value: Any) -> float:
     value = number(name, value)
     if not 0 <= value < math.inf:
-        raise ValueError(
-            f"{name} must be finite and not negative, but is {value:g}. 0 turns it off."
-        )
+        raise ValueError(f"{name} must be finite and not negative, but is {value:g}.")
     return value
 
 

@@ -12,7 +12,7 @@ from ..._tree import checks
 from ..atomic import atomic_file
 from ..axes import guess_axes
 from ..picture import Picture
-from ..units import convert, is_length, unit_symbol
+from ..units import is_length, unit_symbol
 
 _LENGTHS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _TIMES = {"s": "sec", "ms": "msec", "µs": "usec"}
@@ -57,19 +57,20 @@ def arranged(path: Path, picture: Picture) -> Picture:
 
 def write(path: Path, picture: Picture, recipe: str | None) -> None:
     picture = arranged(path, picture)
+    if is_length(picture.space_unit) and picture.space_unit not in _LENGTHS:
+        picture = picture.in_unit("µm")
     data = np.asarray(picture.data).T
     data = data.astype(
         {"bool": "u1", "float16": "f4"}.get(data.dtype.name, data.dtype.name), copy=False
     )
     unit, steps = picture.units[-1], list(picture.spacing[::-1])
-    if is_length(unit) and unit not in _LENGTHS:
-        steps[:3], unit = [convert(step, unit, "µm") for step in steps[:3]], "µm"
     affine = np.diag([*steps[:3], *[1.0] * (4 - min(data.ndim, 3))])
     if picture.nifti_affine is not None:  # its orientation, with today's pixel size
         stretch = affine.diagonal()[:3] / np.linalg.norm(picture.nifti_affine[:3, :3], axis=0)
         affine = picture.nifti_affine * [*np.where(np.isclose(stretch, 1), 1, stretch), 1]
     kind = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
     image = kind(data, affine, dtype=data.dtype)
+    image.set_qform(affine, "aligned")  # some programs read only this form
     image.header.set_zooms(steps)
     image.header.set_xyzt_units(
         _LENGTHS.get(unit), _TIMES.get(picture.units[-4]) if data.ndim > 3 else None

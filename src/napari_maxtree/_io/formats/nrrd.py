@@ -45,3 +45,8 @@ def read(path: Path) -> Picture:
     return calibrated(
         data, axes, list(zip(steps, map(unit_symbol, units), strict=True))[::-1], guessed
     )
+
+
+def companions(path: Path) -> list[Path]:
+    header = nrrd.read_header(str(path))
+    return [path.parent / header[key] for key in ("data file", "datafile") if key in header]

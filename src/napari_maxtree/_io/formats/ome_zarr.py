@@ -1,6 +1,7 @@
 """OME-Zarr. Versions 0.1 to 0.5 are read lazily at their finest level, and 0.4 is written."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,9 @@ def read(path: Path) -> Picture:
         names = getattr(node.metadata, "dimension_names", None) or [""] * node.ndim
         axes, guessed = guess_axes(node.shape, names)
         return calibrated(LazyArray(node, path), axes, [(1, "")] * node.ndim, guessed)
-    if "multiscales" not in _attributes(node) and "0" in node:  # the first series of bioformats2raw
-        node = node["0"]
+    several = False
+    if "multiscales" not in _attributes(node) and "0" in node:  # a well, or from bioformats2raw
+        node, several = node["0"], "1" in node
     if "multiscales" not in _attributes(node):
         raise ValueError(
             "it has no multiscales metadata; for a plate, name an image inside it, such as A/1/0"
@@ -45,7 +47,9 @@ def read(path: Path) -> Picture:
     units = [unit_symbol(axis.get("unit")) for axis in described]
     picture = calibrated(data, axes, list(zip(steps, units, strict=True)), guessed)
     placed = zip(axes, shift.tolist(), steps.tolist(), strict=True)
-    return replace(picture, origin={a: at / step for a, at, step in placed if at and step > 0})
+    origin = {letter: at / step for letter, at, step in placed if at and step > 0}
+    remarks = ("holds several images, and only the first is read",) * several
+    return replace(picture, origin=origin, remarks=remarks)
 
 
 def _attributes(group: Any) -> dict[str, Any]:
@@ -78,8 +82,7 @@ def write(path: Path, picture: Picture, recipe: str | None, **compute: Any) -> N
         ],
         "datasets": [{"path": "0", "coordinateTransformations": _transformations(picture)}],
     }
-    if path.exists() and not _is_ours(path):
-        raise FileExistsError(f"Cannot write {path}: something else is there already.")
+    check_replaceable(path)
     with atomic_folder(path) as folder:
         group: Any = zarr.open_group(folder.resolve(), mode="w", zarr_format=2)
         target = group.create_array(
@@ -92,12 +95,15 @@ def write(path: Path, picture: Picture, recipe: str | None, **compute: Any) -> N
         group.attrs[_OUR_KEY] = json.loads(recipe or "{}")
 
 
-def _is_ours(path: Path) -> bool:
-    """Only a store that we wrote is replaced: another may hold far more than one image."""
-    try:
-        return _OUR_KEY in json.loads((path / ".zattrs").read_bytes())
-    except (OSError, ValueError, TypeError):
-        return False
+def check_replaceable(path: Path) -> None:
+    """Only a store that we wrote, with nothing added: another may hold far more than one image."""
+    if not path.exists():
+        return
+    with suppress(OSError, ValueError, TypeError):
+        members = {one.name for one in path.iterdir() if not one.name.startswith(".")}
+        if members == {"0"} and _OUR_KEY in json.loads((path / ".zattrs").read_bytes()):
+            return
+    raise FileExistsError(f"Cannot write {path}: something else is there already.")
 
 
 def _transformations(picture: Picture) -> list[dict[str, Any]]:

@@ -12,6 +12,7 @@ from ..atomic import atomic_file
 from ..picture import Picture
 
 RECIPE_KEY = "napari-maxtree"
+_SAMPLES = {"S": (2, 3, 4), "C": (3,)}  # a second or fourth channel would become opacity
 
 
 def read(path: Path) -> Picture:
@@ -38,7 +39,7 @@ def arranged(path: Path, picture: Picture) -> Picture:
     axes, shape = picture.axes, picture.shape
     if len(axes) == 3 and axes[0] == "S" and shape[0] <= 4:
         picture = picture.in_order("YXC", path)
-    coloured = len(axes) == 3 and picture.axes[-1] in "SC" and picture.shape[-1] <= 4
+    coloured = len(axes) == 3 and picture.shape[-1] in _SAMPLES.get(picture.axes[-1], ())
     if not (len(axes) == 2 or coloured) or picture.dtype.name not in ("bool", "uint8", "uint16"):
         raise ValueError(
             f"Cannot write {path}: PNG holds one grey or colour plane of 1, 8 or 16 bits, and "

@@ -24,18 +24,17 @@ _CALIBRATION_KEY = "napari-maxtree-calibration"  # for what neither ImageJ nor O
 
 def read(path: Path) -> Picture:
     with _errors_raised(), tifffile.TiffFile(path) as tiff:
-        first, remarks = tiff.series[0], []
-        # Planes that were appended one by one are each a series.
-        alike = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in tiff.series)
-        chosen = tiff.series if alike and not tiff.is_ome else [first]
+        images = [series for series in tiff.series if not series.keyframe.is_reduced] or tiff.series
+        first, remarks = images[0], []
+        chosen = images if _are_one_stack(images, tiff) else [first]
         checks.memory(first.nbytes * len(chosen), f"Opening {path.name}")
         data = np.empty((len(chosen), *first.shape), first.dtype)
         for series, part in zip(chosen, data, strict=True):
             _check_whole(series)
             series.asarray(out=part)
         data, labels = (data, "Q" + first.axes) if len(chosen) > 1 else (data[0], first.axes)
-        if len(chosen) < len(tiff.series):
-            remarks.append(f"holds {len(tiff.series)} images, and only the first is read")
+        if len(chosen) < len(images):
+            remarks.append(f"holds {len(images)} images, and only the first is read")
 
         calibration, page = _calibration(tiff), first.keyframe
         if page.colormap is not None and not (tiff.is_imagej or tiff.is_ome):  # there only a look
@@ -50,6 +49,21 @@ def read(path: Path) -> Picture:
     axes, guessed = guess_axes(data.shape, labels)
     steps = [calibration.get(letter, (1, "")) for letter in axes]
     return replace(calibrated(data, axes, steps, guessed), remarks=tuple(remarks))
+
+
+def _are_one_stack(images: list[Any], tiff: tifffile.TiffFile) -> bool:
+    """Planes that were appended one by one are each a series."""
+    alike = all((one.shape, one.dtype) == (images[0].shape, images[0].dtype) for one in images)
+    in_turn = tiff.is_shaped or all(len(one.pages) == 1 for one in images)
+    return alike and in_turn and not tiff.is_ome
+
+
+def companions(path: Path) -> list[Path]:
+    """An OME-TIFF can spread one image over several files."""
+    with tifffile.TiffFile(path) as tiff:
+        root = ElementTree.fromstring(tiff.ome_metadata or "<none/>")
+    links = [link for link in root.iterfind(".//{*}UUID") if link.text != root.get("UUID")]
+    return [path.parent / name for name in sorted({link.get("FileName", "") for link in links})]
 
 
 def _check_whole(series: Any) -> None:
@@ -131,7 +145,7 @@ def arranged(path: Path, picture: Picture) -> Picture:
     axes = picture.axes if "Z" in picture.axes else picture.axes.replace("P", "Z", 1)
     if len(set(axes)) < len(axes) or not set("YX") <= set(axes) <= set("TZCYX"):
         return picture
-    if picture.dtype.name in _IMAGEJ_DTYPES and not _is_named_ome(path):
+    if not _is_named_ome(path):  # whatever the dtype, so that labels line up with their image
         return picture.in_order("TZCYX", path)
     return picture if axes.endswith("YX") else picture.in_order("TCZYX", path)
 
@@ -168,7 +182,6 @@ def write(path: Path, picture: Picture, recipe: str | None) -> None:
         tifffile.imwrite(file, data, **colour, **options)  # type: ignore[arg-type]
 
 
-_IMAGEJ_DTYPES = {"uint8", "uint16", "float32"}
 _OME_DTYPES = {"bool", "int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64"}
 
 
@@ -185,7 +198,7 @@ def _fits_imagej(data: np.ndarray, axes: str) -> bool:
     in_order = axes == "".join(letter for letter in "TZCYXS" if letter in axes)
     if axes[-1] == "S":
         return in_order and data.dtype == np.uint8 and data.shape[-1] == 3
-    return in_order and data.dtype.name in _IMAGEJ_DTYPES
+    return in_order and data.dtype.name in ("uint8", "uint16", "float32")
 
 
 def _imagej_options(axes: str, calibration: Calibration, recipe: str | None) -> dict[str, Any]:

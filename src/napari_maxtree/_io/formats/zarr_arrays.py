@@ -1,5 +1,6 @@
 """A Zarr array whose damaged chunks give an error that names the store."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,28 +10,41 @@ from zarr.storage import LocalStore
 
 from ..failures import reading
 
-_BLOSC_LENGTH = slice(12, 16)  # where its header states a chunk's length in bytes
+_BLOSC_HEADER = 16  # bytes, of which the last four state the chunk's length
 
 
-class _BloscStore(LocalStore):
-    """Blosc trusts its header and reads past the end of a cut chunk: wrong pixels, or a crash."""
+class _WholeChunks(LocalStore):
+    """Refuses a chunk or shard that is shorter than it says.
+
+    Blosc trusts its header and reads past the end, which gives wrong pixels or a crash.
+    """
+
+    is_blosc = False
+    leading_index = 0  # the entries in an index at a shard's start; one at its end has a checksum
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        found = await super().get(key, prototype, byte_range)
-        if found is not None and key[-1].isdigit():
-            header = found[: _BLOSC_LENGTH.stop].to_bytes()
-            stated = int.from_bytes(header[_BLOSC_LENGTH], "little")
-            if len(found) < max(stated, _BLOSC_LENGTH.stop):
-                raise ValueError(f"its chunk {key} is cut short")
-        return found
+        path = self.root / key
+        if key[-1].isdigit() and path.is_file() and path.stat().st_size < self._length(path):
+            raise ValueError(f"its chunk {key} is cut short")
+        return await super().get(key, prototype, byte_range)
+
+    def _length(self, path: Path) -> int:
+        if self.leading_index:
+            index = np.fromfile(path, "<i8", 2 * self.leading_index)  # −1 marks an empty chunk
+            return max(16 * self.leading_index, index.reshape(-1, 2).sum(axis=1).max(initial=0))
+        if self.is_blosc:
+            return max([_BLOSC_HEADER, *np.fromfile(path, "<u4", _BLOSC_HEADER // 4)[3:]])
+        return 1
 
 
 class LazyArray:
     def __init__(self, array: Any, path: Path) -> None:
-        # A shard's index has a checksum, so zarr itself notices a cut one.
-        if array.shards is None and "blosc" in repr(array.compressors[-1:]).lower():
-            store = _BloscStore(path.resolve(), read_only=True)
-            array = zarr.open_array(store, path=array.path, mode="r")
+        store = _WholeChunks(path.resolve(), read_only=True)
+        if array.shards is None:
+            store.is_blosc = "blosc" in repr(array.compressors[-1:]).lower()
+        elif array.metadata.codecs[0].to_dict()["configuration"]["index_location"] == "start":
+            store.leading_index = math.prod(array.shards) // math.prod(array.chunks)
+        array = zarr.open_array(store, path=array.path, mode="r")
         self._array, self._path = array, path
         self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
         self.chunks = array.chunks
