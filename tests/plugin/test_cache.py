@@ -200,3 +200,29 @@ def test_swapping_layers_after_a_run_does_not_crash():
         subprocess.run([sys.executable, "-c", SWAP_LAYERS], timeout=180, check=False).returncode
         == 0
     )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Attribute filter",
+        "Pattern spectrum",
+        "Tree explorer",
+        "Colour filter",
+        "Split by width",
+        "Batch",
+    ],
+)
+def test_closed_panel_is_freed(viewer, dock, settle, noise, qtbot, name):
+    viewer.add_image(noise(20, 30, 3), rgb=name == "Colour filter")
+    panel = dock(name)
+    settle(panel, run=hasattr(panel, "follower"))
+    closed = weakref.ref(panel)
+    viewer.window.remove_dock_widget(panel.native)
+    del panel
+
+    def is_freed():
+        gc.collect()
+        return closed() is None
+
+    qtbot.waitUntil(is_freed, timeout=30_000)

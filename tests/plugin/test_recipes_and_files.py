@@ -175,3 +175,46 @@ def test_layer_beyond_memory_is_offered_chunks(viewer, panel, settle, noise, cho
     layer = settle(panel)
     assert np.array_equal(layer.data, mt.area_opening(noise(9, 20, 30), panel.low.value))
     assert read_image("out.zarr").spacing == tuple(layer.scale) == (3, 1, 1)
+
+
+def test_tuning_on_a_crop_carries_over_after_a_refused_run(viewer, panel, settle, noise):
+    large = viewer.add_image(
+        da.zeros((3000,) * 3, dtype="u1"), visible=False, contrast_limits=(0, 199)
+    )
+    settle(panel, run=True)
+    viewer.add_image(noise(20, 20, 20))
+    panel.low.value, panel.high.value, panel.k.value = 33, 900, 5
+    viewer.layers.selection.active = large
+    settle(panel)
+    assert (panel.low.value, panel.high.value, panel.k.value) == (33, 900, 5)
+
+
+def test_loaded_sizes_are_converted_to_the_layers_unit(viewer, panel, noise, choose, tmp_path):
+    sizes = {"low": 2, "join": 1.5, "also": [["diameter", None, 4], ["elongation", None, 2]]}
+    (tmp_path / "r.json").write_text(json.dumps(sizes | {"physical": True, "size_unit": "um"}))
+    choose("r.json")
+    viewer.add_image(noise(20, 20), scale=(500, 500), units="nm")
+    panel.recipe_tool.load.native.click()
+    taken = panel.recipe()
+    assert (taken.size_unit, taken.low, taken.join) == ("nm", 2e6, 1500)
+    assert taken.also == (("diameter", None, 4000), ("elongation", None, 2))
+    viewer.layers.clear()
+    viewer.add_image(noise(20, 20))
+    panel.recipe_tool.load.native.click()
+    assert "this layer has no unit" in panel.status.value
+
+
+@pytest.mark.parametrize(
+    ("name", "ignored"),
+    [("Attribute filter", "connectivity_map."), ("Pattern spectrum", "k, connectivity_map.")],
+)
+def test_settings_that_a_panel_cannot_take_are_named(
+    viewer, dock, noise, choose, tmp_path, monkeypatch, name, ignored
+):
+    (tmp_path / "r.json").write_text('{"low": 5, "k": 9, "connectivity_map": "absent"}')
+    warnings = []
+    monkeypatch.setattr("napari_maxtree._plugin.tools.recipe.show_warning", warnings.append)
+    choose("r.json")
+    viewer.add_image(noise(20, 20))
+    dock(name).recipe_tool.load.native.click()
+    assert [text.partition(": ")[2] for text in warnings] == [ignored]

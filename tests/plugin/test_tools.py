@@ -249,7 +249,12 @@ def test_spectrum_leaves_a_tuned_filter_alone(viewer, dock, panel, settle, noise
     for layer in (other, source):
         viewer.layers.selection.active = layer
     settle(panel)
-    assert panel.recipe() == tuned
+    assert panel.recipe() == panel.source.cache.recipes["attribute"] == tuned
+    (cover,) = spectrum.results.layers(viewer).values()
+    viewer.layers.move(viewer.layers.index(cover), len(viewer.layers))
+    viewer.layers.selection.active = source
+    settle(panel, run=True)
+    assert f"hide “{cover.name}”" in panel.status.value
     assert np.array_equal(result.data, pixels)
     assert "x0.001" not in spectrum.plot.item.getAxis("left").labelString()
 
@@ -257,7 +262,7 @@ def test_spectrum_leaves_a_tuned_filter_alone(viewer, dock, panel, settle, noise
 def test_panels_are_tabs_and_leave_the_window_its_height(viewer, dock, qtbot):
     viewer.window.resize(1366, 700)
     panels = []
-    for name in ("Attribute filter", "Tree explorer", "Pattern spectrum"):
+    for name in ("Attribute filter", "Batch", "Pattern spectrum"):
         panels.append(dock(name))
         qtbot.wait(50)
     window = panels[0].native.window()

@@ -13,7 +13,7 @@ from . import stored
 from .base import Recipe
 
 
-def _changed(recipe: Recipe) -> dict[str, Any]:
+def changed_settings(recipe: Recipe) -> dict[str, Any]:
     """The settings that are not at their default."""
     defaults = {field.name: field.default for field in dataclasses.fields(recipe)}
     return {name: value for name, value in recipe.settings().items() if value != defaults[name]}
@@ -21,7 +21,7 @@ def _changed(recipe: Recipe) -> dict[str, Any]:
 
 def as_python(recipe: Recipe, picture: Picture, image: str, guide: str | None) -> str:
     """`image` and `guide` are expressions for the arrays."""
-    settings = {"version": stored.VERSION, "filter": recipe.kind, **_changed(recipe)}
+    settings = {"version": stored.VERSION, "filter": recipe.kind, **changed_settings(recipe)}
     arguments = ["recipe", "image"]
     if recipe.physical or any(step != 1 for step in picture.space_spacing):
         arguments.append(f"spacing={picture.space_spacing!r}")
@@ -36,7 +36,7 @@ def as_python(recipe: Recipe, picture: Picture, image: str, guide: str | None) -
 def as_command(recipe: Recipe, picture: Picture, inputs: Sequence[str], output: str) -> str:
     words = ["napari-maxtree", recipe.command, inputs[0], output]
     words += [f"--channel={path}" for path in inputs[1:]]
-    for name, value in _changed(recipe).items():
+    for name, value in changed_settings(recipe).items():
         flag = "--" + name.replace("_", "-")
         if value is True:
             words.append(flag)

@@ -6,7 +6,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
+from ..._recipe.base import Recipe
 from ..._recipe.grey import AttributeRecipe
+from ..._recipe.job import fits_in_memory
 from ..._recipe.presets import PRESETS, preset_settings
 from ..._tree.attributes import ATTRIBUTES
 from ..._tree.objects import OBJECTS
@@ -110,6 +112,10 @@ class AttributeFilterPanel(LivePanel):
     def _source_changed(self) -> None:
         self.pointer.forget()
         self.beyond_memory.offer_if_needed()
+
+    def _last_recipe(self, source: Source) -> Recipe | None:
+        """A layer beyond memory takes the settings that were tuned on a crop of it."""
+        return super()._last_recipe(source) if fits_in_memory(source.picture) else None
 
     def _before_run(self, recipe: AttributeRecipe) -> str:
         """Settings carry over from the last image, and these are folded away."""

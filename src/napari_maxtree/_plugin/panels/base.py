@@ -15,7 +15,7 @@ from ..._recipe.base import Recipe
 from ..._tree.threads import Progress
 from ..cache import cache_of, own_cache
 from ..channels import as_channels
-from ..docking import share_dock
+from ..docking import Tabbing
 from ..follower import Follower, real_viewer
 from ..ranges import Scales
 from ..source import Source, read_source
@@ -121,6 +121,7 @@ class LayerPanel(Container):
         self.connectivity.changed.connect(self.changed_setting)
         self.physical.changed.connect(self._change_units)
         self.native_parent_changed.connect(self._reparented)
+        self._tabbing = Tabbing(self)
         self.follower.switched.connect(self._switched)
         self.follower.edited.connect(self._edited)
         self.follower.start()
@@ -133,7 +134,6 @@ class LayerPanel(Container):
         docked = self.native.parent() is not None
         if docked and not self._docked:
             self.follower.start()
-            share_dock(self.native)
         elif self._docked and not docked:
             self._leave()
         self._docked = docked

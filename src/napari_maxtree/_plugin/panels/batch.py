@@ -9,6 +9,7 @@ from ..._io.images import WRITERS
 from ..._recipe import stored
 from ..._recipe.base import Recipe
 from ..._recipe.batch import Batch, Report, run_batch
+from ..docking import Tabbing
 from ..widgets.activity import Activity
 from ..widgets.layout import append_wide, row
 
@@ -58,6 +59,7 @@ class BatchPanel(Container):
         self.run.clicked.connect(self._run)
         self.activity.idle.connect(self._ready)
         self.native_parent_changed.connect(self._reparented)
+        self._tabbing = Tabbing(self)
 
     def _reparented(self) -> None:
         if self.native.parent() is None:

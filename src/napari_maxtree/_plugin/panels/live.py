@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from magicgui.widgets import PushButton, Widget
 from psygnal import Signal
@@ -21,6 +21,7 @@ SLICES_FIRST_PIXELS = 1 << 22
 
 
 class LivePanel(LayerPanel):
+    has_every_setting: ClassVar[bool] = True  # else it never replaces what another has stored
     updated = Signal(object)  # the recipe of a new result on screen
 
     def __init__(self, viewer: Any) -> None:
@@ -124,8 +125,10 @@ class LivePanel(LayerPanel):
             return
         source = self.whole_source()
         if source.previews is None:
+            newest = source.cache.recipes.get(recipe.kind)
+            if self.has_every_setting or newest in (None, results.recipe):
+                source.cache.remember(recipe)
             results.recipe = recipe
-            source.cache.remember(recipe)
         if source.picture.is_labels and not layers[0].visible:
             source.cache.doubt()  # undo on a hidden layer fires no event at all
         outputs, cache = self._outputs(source, recipe), source.previews or source.cache
@@ -163,7 +166,7 @@ class LivePanel(LayerPanel):
             if results is self.results and self.recipe() is not None:
                 what = "Filtered the plane on screen" if lazy else "Filtered"
                 took = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
-                self.say(f"{what} in {took}. {recipe.advice()}")
+                self.say(f"{what} in {took}. {self._hidden_note()}{recipe.advice()}")
                 self.updated.emit(recipe)
                 if drawn:
                     self._resting.start()
@@ -177,6 +180,19 @@ class LivePanel(LayerPanel):
             recipe.build_key(source.picture),
         )
         self.activity.submit(results, work, deliver, key)
+
+    def _hidden_note(self) -> str:
+        """Another panel's result on the same layer may lie over this one's."""
+        if self.source is None or self.results is None:
+            return ""
+        order = self.viewer.layers.index
+        top = max(map(order, self.results.layers(self.viewer).values()), default=math.inf)
+        for results in self.source.cache.results.values():
+            for layer in results.layers(self.viewer).values():
+                is_opaque = layer.visible and layer.opacity == 1 and layer.blending != "additive"
+                if is_opaque and order(layer) > top:
+                    return f"To see it, hide “{layer.name}”. "
+        return ""
 
     def _restyled(self, layer: Any, setting: str) -> None:
         if self.read_layer() and self.results is not None:

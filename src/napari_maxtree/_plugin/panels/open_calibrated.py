@@ -11,6 +11,7 @@ from ..._io.images import read_image
 from ..._io.picture import Picture
 from ..._recipe.base import Recipe
 from ..._recipe.job import input_note
+from ..docking import Tabbing
 from ..follower import real_viewer
 from ..reader import picture_layer, store_of
 from ..widgets.activity import Activity
@@ -36,6 +37,7 @@ class OpenCalibratedPanel(Container):
         append_wide(self, self.status)
         self.status.min_height = 90
         self.open.clicked.connect(self._open)
+        self._tabbing = Tabbing(self)
 
     def _open(self) -> None:
         if not self.path.line_edit.value.strip():

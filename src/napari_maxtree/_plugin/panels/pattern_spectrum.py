@@ -24,6 +24,7 @@ from .live import LivePanel
 
 class PatternSpectrumPanel(LivePanel):
     recipe_type = AttributeRecipe
+    has_every_setting = False
 
     def __init__(self, napari_viewer: Any = None) -> None:
         super().__init__(napari_viewer)
@@ -102,7 +103,8 @@ class PatternSpectrumPanel(LivePanel):
         self.changed_setting()
 
     def _explain(self, recipe: AttributeRecipe) -> None:
-        self.say(f"Showing {recipe.summary()}. Drag on the plot to keep a part of it.")
+        hint = f"{self._hidden_note()}Drag on the plot to keep a part of it."
+        self.say(f"Showing {recipe.summary()}. {hint}")
 
     def _spectrum(self) -> Spectrum:
         if self.plot.spectrum is None:

@@ -160,7 +160,8 @@ class TreeExplorerPanel(LayerPanel):
     def _region(self, plane: Plane) -> Region:
         where = self.whole_source(), self.follower.layer, plane, self.viewer
         if self.region.value == "shape":
-            self.viewer.layers.events.inserted.connect(self._layer_added)
+            self.viewer.layers.events.inserted.connect(self._layers_changed)
+            self.viewer.layers.events.removed.connect(self._layers_changed)
             for shapes in (layer for layer in self.viewer.layers if isinstance(layer, Shapes)):
                 shapes.events.data.connect(self._redraw)
             return drawn_shape(*where)
@@ -169,7 +170,7 @@ class TreeExplorerPanel(LayerPanel):
             return self._view
         return whole_plane(plane)
 
-    def _layer_added(self, event: Any) -> None:
+    def _layers_changed(self, event: Any) -> None:
         if isinstance(event.value, Shapes):
             self._redraw()
 

@@ -27,7 +27,10 @@ class BeyondMemoryTool(Container):
             self._start,
             panel.activity,
         )
-        text = "This layer is too large for memory. Tune on a crop or a coarser level, and then:"
+        text = (
+            "This layer is too large for memory. Tune on a crop, or in physical units on a coarser "
+            "level, and then:"
+        )
         super().__init__(widgets=[note(value=text), self.start], labels=False, visible=False)
         tight(self)
 

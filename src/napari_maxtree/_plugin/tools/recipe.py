@@ -5,11 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import PushButton
+from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QApplication
 
 from ..._io.images import READERS, split_name
+from ..._io.units import is_length
 from ..._recipe import snippets, stored
+from ..._recipe.base import Recipe
 from ..._recipe.job import axes_for
+from ..._recipe.sizes import in_unit
 from ..widgets.files import FileButton
 from ..widgets.layout import Fold, row
 
@@ -44,16 +48,18 @@ class RecipeTool(Fold):
             raise ValueError(
                 f"{path.name} is a recipe for the {recipe.kind} filter. Load it in that panel."
             )
-        panel.show_recipe(replace(recipe, axes=axes_for(recipe, panel.whole_source().picture)))
-        name = getattr(recipe, "connectivity_map", None)
-        if name and name not in panel.viewer.layers:
-            raise ValueError(f"Loaded {path.name}, but there is no layer {name} for its map.")
-        unit = panel.whole_source().picture.space_unit
-        if recipe.physical and recipe.size_unit not in (None, unit):
+        picture = panel.whole_source().picture
+        if recipe.size_unit and not is_length(picture.space_unit):
             raise ValueError(
-                f"Loaded {path.name}, but its sizes are in {recipe.size_unit}, and are now taken "
-                f"as {unit or 'steps of the scale'}. Correct the limits."
+                f"{path.name} has sizes in {recipe.size_unit}, and this layer has no unit."
             )
+        recipe = replace(recipe, axes=axes_for(recipe, picture))
+        ndim = len(picture.with_axes(recipe.axes).space_axes)
+        recipe = in_unit(recipe, picture.space_unit, ndim)
+        panel.show_recipe(recipe)
+        if (taken := panel.recipe()) is not None and (ignored := _ignored(recipe, taken)):
+            # Not in the status line, which a live result overwrites at once.
+            show_warning(f"This panel could not take these from {path.name}: {', '.join(ignored)}.")
         return f"Loaded {path.name}."
 
     def _guide(self, recipe: Any) -> Any:
@@ -106,3 +112,15 @@ class RecipeTool(Fold):
         clipboard: Any = QApplication.clipboard()
         clipboard.setText(text)
         self._panel.say(f"Copied. {hint}")
+
+
+def _ignored(wanted: Recipe, taken: Recipe) -> list[str]:
+    """The settings of `wanted` that a panel has no field for, or a map that is no layer."""
+    limited = [one for one in getattr(wanted, "criteria", ()) if one[1:] != (None, None)]
+    names = [one[0] for one in limited if one not in getattr(taken, "criteria", ())]
+    apart = "axes", "attribute", "low", "high", "also"
+    return names + [
+        name
+        for name, value in snippets.changed_settings(wanted).items()
+        if name not in apart and value != getattr(taken, name)
+    ]

@@ -37,9 +37,10 @@ class DiagramPlot(Plot):
         self._ring = pg.ScatterPlotItem(size=17, pen=pg.mkPen("#ffe600", width=2), brush=None)
         self.item.addItem(self._ring)
         self.item.addItem(self.dots)
-        self.dots.sigClicked.connect(
-            lambda _, points, event: self.picked.emit(int(points[0].data()))
-        )
+        self.dots.sigClicked.connect(self._clicked)  # PySide6 would never let go of a lambda
+
+    def _clicked(self, dots: Any, points: Any, event: Any) -> None:
+        self.picked.emit(int(points[0].data()))
 
     def show_diagram(self, diagram: Diagram | None, fates: Any = None, height: str = "") -> None:
         is_new, self.diagram = diagram is not self.diagram, diagram

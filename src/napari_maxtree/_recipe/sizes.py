@@ -1,0 +1,28 @@
+"""A recipe's physical sizes in another unit."""
+
+from dataclasses import replace
+from typing import Any
+
+from .._io.units import convert
+from .._tree.attributes import ATTRIBUTES
+from .base import Recipe
+
+
+def in_unit(recipe: Recipe, unit: str, ndim: int) -> Recipe:
+    if recipe.size_unit in (None, unit):
+        return recipe
+    ratio, old = convert(1, recipe.size_unit or "", unit), recipe.settings()
+
+    def scaled(size: float | None, power: int) -> float | None:
+        return size and float(f"{size * ratio**power:.12g}")
+
+    def criterion(name: str, *limits: float | None) -> tuple[Any, ...]:
+        power = ATTRIBUTES[name].length_power(ndim) if name in ATTRIBUTES else 0
+        return name, *(scaled(limit, power) if power else limit for limit in limits)
+
+    _, low, high = criterion(old["attribute"], old["low"], old["high"])
+    new: dict[str, Any] = {"size_unit": unit, "low": low, "high": high}
+    new |= {name: scaled(old[name], 1) for name in ("join", "cut") if name in old}
+    if "also" in old:
+        new["also"] = [criterion(*one) for one in old["also"]]
+    return replace(recipe, **new)
