@@ -6,6 +6,7 @@ Usage: python benchmarks/chunked.py SCRATCH_FOLDER    (it needs 6 GB there)
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -92,9 +93,11 @@ if __name__ == "__main__":
     if not source.exists():
         write_image(source, Picture.uncalibrated(tiled(SHAPE), "ZYX"))
     part = read_image(source).data[:256, :512, :512]
-    (in_memory,) = race(lambda: mt.attribute_filter(part, "area", **SETTINGS), rounds=3)
-    in_memory *= 1e6 / part.size
+    whole = partial(mt.attribute_filter, part, "area", **SETTINGS)
+    # Before and after, since the machine's speed drifts over minutes.
+    before = race(whole, rounds=7)
     seconds, peak = on_a_cluster(source, result)
+    in_memory = np.mean(before + race(whole, rounds=7)) * 1e6 / part.size
     chunked = 1e9 * seconds / np.prod(SHAPE)
     print(f"ns per voxel: {in_memory:.1f} in memory, {chunked:.1f} in chunks ({seconds:.0f} s),")
     print(

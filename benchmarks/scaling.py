@@ -3,6 +3,8 @@
 Usage: python benchmarks/scaling.py
 """
 
+import cProfile
+import pstats
 from functools import partial
 
 import numpy as np
@@ -15,6 +17,15 @@ from timing import race
 
 def opening(image):
     return partial(mt.area_opening, image, 100)
+
+
+def join_share(image, rounds=5):
+    """The part of an opening's time that goes into joining the tiles, which one thread does."""
+    with cProfile.Profile() as profile:
+        for _ in range(rounds):
+            opening(image)()
+    times = pstats.Stats(profile).get_stats_profile().func_profiles
+    return times["_join"].cumtime / times["area_opening"].cumtime
 
 
 def tenfold(image):
@@ -36,15 +47,16 @@ def hostile(side=2048):
 
 
 if __name__ == "__main__":
-    print(
-        "| image | two threads against one | time per pixel, tenfold image |\n| --- | --: | --: |"
-    )
+    print("| image | two threads against one | share of the join | time per pixel, tenfold image |")
+    print("| --- | --: | --: | --: |")
     for name, image in benchmark_images().items():
-        two, one = race(opening(image), working_alone()(opening(image)), rounds=5)
+        two, one = race(opening(image), working_alone()(opening(image)), rounds=21)
         large = tenfold(image)
         small_time, large_time = race(opening(image), opening(large), rounds=2)
         growth = large_time / large.size / (small_time / image.size)
-        print(f"| {name} | {one / two:.2f}× | {growth:.2f}× |", flush=True)
+        print(
+            f"| {name} | {one / two:.2f}× | {join_share(image):.0%} | {growth:.2f}× |", flush=True
+        )
     print("\n| 2048² | ns per pixel |\n| --- | --: |")
     for name, image in hostile().items():
         print(f"| {name} | {1e6 * race(opening(image), rounds=3)[0] / image.size:.0f} |")

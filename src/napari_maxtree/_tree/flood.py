@@ -177,7 +177,7 @@ def put_trunk_first(
         count[parent[node]] += count[node] * (not trunk)
     count[0] = pixels - above_root
 
-    number = np.empty(nodes, np.uint32)
+    number = parent  # in place: a node's old parent is read just before it gets its number
     new_parent = np.empty(nodes, np.uint32)
     new_rank = np.empty(nodes, np.uint32)
     new_count = np.empty(nodes, np.uint32)
@@ -189,8 +189,8 @@ def put_trunk_first(
         new = index(next_trunk if trunk else next_other)
         next_trunk += trunk
         next_other += not trunk
-        number[node] = new
         new_parent[new] = number[parent[node]]
+        number[node] = new
         new_rank[new] = node_rank[node]
         new_count[new] = count[node]
     for i in range(on_seams.size):

@@ -17,7 +17,6 @@ def rank_values(values: np.ndarray, dark: bool, ranks: np.ndarray) -> np.ndarray
     """
     if values.dtype.kind == "b":
         return rank_values(np.minimum(values.view(np.uint8), 1), dark, ranks).astype(bool)
-    values = np.ascontiguousarray(values)  # numpy is slow on a tile's short rows
     if values.dtype.kind in "iu":
         lowest, highest = values.min(), values.max()
         span = int(highest) - int(lowest)

@@ -49,12 +49,16 @@ class Flooder(threading.local):
         shape = layers.shape[1:]
         padded = (len(layers), *(length + 2 for length in shape))
         checks.index_range(padded)
-        flat_cells, parent, rank, count, closing_order = self._rows(5, math.prod(padded))
+        memory = self._rows(5, math.prod(padded))
+        parent, rank, count, closing_order, flat_cells = memory
         cells = flat_cells.view(np.int32).reshape(padded)
         cells.fill(0)
         unpadded = tuple(slice(1, length + 1) for length in shape)
         inside = cells[:, *unpadded]
-        levels = rank_values(layers, self._dark, inside)
+        # numpy is slow on a tile's short rows, so they are packed where the nodes will go.
+        packed = np.ndarray(layers.shape, layers.dtype, memory[:-1].data)
+        packed[...] = layers
+        levels = rank_values(packed, self._dark, inside)
 
         offsets = flat_offsets(cells[0], self._connectivity)
         # A tuple's loop is unrolled, but each length is compiled anew: worth it for the short ones.
