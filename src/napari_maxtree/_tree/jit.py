@@ -10,6 +10,8 @@ from numba.extending import intrinsic, overload
 
 _intrinsic: Any = intrinsic  # its stubs count the typing context as an argument
 
+STEPS_AHEAD = 64  # how early a loop should `prefetch`
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a serial kernel that releases the GIL.
@@ -33,7 +35,10 @@ def leading_zeros(typing_context: Any, word: Any) -> Any:
 
 
 def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A conditional expression that compiles to no branch, for conditions that are coin flips."""
+    """A conditional expression for conditions that are coin flips.
+
+    It compiles to no branch, although for floats LLVM may still make one on x86 before AVX-512.
+    """
     return if_true if condition else if_false
 
 
@@ -54,5 +59,32 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 def _compile_choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     def compiled(condition: Any, if_true: Any, if_false: Any) -> Any:
         return _select(condition, if_true, if_false)
+
+    return compiled
+
+
+def prefetch(array: Any, index: Any) -> None:
+    """Ask the cache for an element of a contiguous array. It is a hint, and reads nothing."""
+
+
+@_intrinsic
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, arguments[1:]), ir.IntType(8).as_pointer())
+        to_read, into_every_cache, as_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        operands = [address, to_read, into_every_cache, as_data]
+        form = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], form)
+        builder.call(hint, operands)
+        return context.get_dummy_value()
+
+    return types.none(array, types.uint64), generate
+
+
+@overload(prefetch)
+def _compile_prefetch(array: Any, index: Any) -> Any:
+    def compiled(array: Any, index: Any) -> Any:
+        _prefetch(array, index)
 
     return compiled

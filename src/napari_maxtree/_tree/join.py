@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .gather import take
-from .jit import choose, kernel
+from .jit import STEPS_AHEAD, choose, kernel, prefetch
 from .ranks import sort_values
 
 
@@ -58,6 +58,7 @@ def _link_downward(
     # A set is led by its highest vertex, which keeps paths short, and remembers its lowest.
     lowest = first_edge  # a vertex's list has been read by the time that it leads
     for i in range(order.size - 1, -1, -1):
+        prefetch(edges, 2 * first_edge[max(i - STEPS_AHEAD, 0)])
         vertex = own = np.uint32(i)
         leader[vertex], edge = vertex, first_edge[vertex]
         while edge:
@@ -90,6 +91,9 @@ def _merge_equal_levels(
     """
     nodes = level_start = node_of_place[0] = 0
     for i in range(order.size):
+        coming = order[min(i + STEPS_AHEAD, order.size - 1)]
+        prefetch(own_count, coming)
+        prefetch(place, coming)
         level_start = choose(rises[i], i, level_start)
         below = parent[i]
         is_new = (i == 0) | (below < level_start)

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from . import checks
 from .accumulate import for_dtype
 from .contrast import Contrast, Law, in_kernel_types, k_at, root_contrast
 from .hierarchy import Hierarchy
-from .jit import choose, kernel
+from .jit import STEPS_AHEAD, choose, kernel, prefetch
 from .threads import even_ranges, run_all, thread_count
 
 _NODES_FOR_A_THREAD = 1 << 16
@@ -105,6 +106,17 @@ def run_rule(
     return state
 
 
+@register_jitable
+def _fetch_ahead(
+    node: Any, parent: np.ndarray, altitude: np.ndarray, out: np.ndarray, reach: np.ndarray
+) -> None:
+    """Floats can make a trunk far larger than the cache, and a tile's parents lie all over it."""
+    coming = parent[min(node + np.uint64(STEPS_AHEAD), np.uint64(parent.size - 1))]
+    prefetch(altitude, coming)
+    prefetch(out, coming)
+    prefetch(reach, coming)
+
+
 @kernel
 def _climb(
     start: int,
@@ -121,6 +133,8 @@ def _climb(
 ) -> None:
     k, zero = bound, bound - bound  # adding zero widens a value to the type of k
     for node in range(np.uint64(start), np.uint64(stop)):
+        if not isinstance(bound, np.uint64):
+            _fetch_ahead(node, parent, altitude, out, reach)
         below = parent[node]
         base, level = altitude[below] + zero, altitude[node] + zero
         out_below, reach_below = out[below] + zero, reach[below] + zero
@@ -163,6 +177,8 @@ def _absorb(
     """An absorbed node has no reach, so its `reach` holds its absorber's altitude instead."""
     k, k_below, zero = bound, bound, bound - bound
     for node in range(np.uint64(start), np.uint64(stop)):
+        if not isinstance(bound, np.uint64):
+            _fetch_ahead(node, parent, altitude, out, reach)
         below = parent[node]
         base, level = altitude[below] + zero, altitude[node] + zero
         out_below, reach_below = out[below] + zero, reach[below] + zero
