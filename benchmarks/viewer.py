@@ -115,7 +115,7 @@ def start_up():
     print(
         f"First result: {times[0]:.1f} s on a new install, {min(times[1:]):.2f} s on a later start"
     )
-    runs = [[fresh("-c", START, state) for state in ("on", "off")] for _ in range(3)]
+    runs = [[fresh("-c", START, state) for state in ("on", "off")] for _ in range(15)]
     on, off = (statistics.median(float(run[i][0]) for run in runs) for i in (0, 1))
     print(f"napari starts in {on:.2f} s, or {off:.2f} s with the plugin off ({runs[0][0][1]})")
 
