@@ -63,10 +63,12 @@ class Ledger:
 
     def follow_moves(self, inputs: Sequence[Path]) -> None:
         """An input that was moved, or copied along with this folder, keeps its result."""
-        known = {entry.get("input") for entry in self.entries.values()}
+        known = {entry["input"] for entry in self.entries.values() if "input" in entry}
         current = {path.resolve() for path in inputs}
         new = {path for path in current if str(path) not in known and path.exists()}
-        by_state = {(path.name, *file_state(path)): path for path in sorted(new)}
+        # A move keeps the file's name, and a state costs a header or a walk over a store.
+        names = {Path(source).name for source in known}
+        by_state = {(one.name, *file_state(one)): one for one in sorted(new) if one.name in names}
         for name, entry in list(self.entries.items()):
             if "input" not in entry or (old := Path(entry["input"])) in current:
                 continue
