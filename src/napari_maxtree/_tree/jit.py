@@ -64,7 +64,7 @@ def _compile_choose(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 def prefetch(array: Any, index: Any) -> None:
-    """Ask the cache for an element of a contiguous array. It is a hint, and reads nothing."""
+    """Ask the cache for `array.flat[index]` of a contiguous array. It is only a hint."""
 
 
 @_intrinsic
